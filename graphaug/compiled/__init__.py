@@ -1,0 +1,1 @@
+"""The compiled executor: numba kernels that take any model as data."""

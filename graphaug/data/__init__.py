@@ -1,0 +1,1 @@
+"""Measurements: from files and arrays to evenly sampled records."""

@@ -1,0 +1,1 @@
+"""Trained models as code and matrices for other tools."""

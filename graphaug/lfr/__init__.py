@@ -1,0 +1,1 @@
+"""A baseline and a structure joined into one parameterised state-space model."""

@@ -1,0 +1,29 @@
+"""The equations of a model, apart from the values of its parameters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from graphaug.lfr.layout import Layout, lay_out
+from graphaug.lfr.normalisation import Normalisation
+from graphaug.physics.baseline import Baseline
+from graphaug.structure.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """(x+, y) = F(x, u, parameters) in normalised signals. A continuous baseline takes `substeps` RK4 steps a sample."""
+
+    baseline: Baseline
+    structure: Structure
+    normalisation: Normalisation
+    sample_time: float
+    substeps: int = 1
+
+    @cached_property
+    def layout(self) -> Layout:
+        return lay_out(self.structure, len(self.baseline.estimated))
+
+    @property
+    def traced(self) -> bool:
+        """Whether the whole model is an expression graph, so that it can be compiled and exported."""
+        return self.baseline.untraced is None and all(block.kind != "module" for block in self.structure.blocks)

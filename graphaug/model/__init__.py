@@ -1,0 +1,1 @@
+"""A trained model: its encoder, simulation, diagnostics and file."""

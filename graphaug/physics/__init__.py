@@ -1,0 +1,1 @@
+"""The user's first-principles model, traced into an expression graph."""

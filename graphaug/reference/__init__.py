@@ -1,0 +1,1 @@
+"""The torch executor, which reads like the paper's equations."""

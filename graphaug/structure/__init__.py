@@ -1,0 +1,1 @@
+"""Structures: acyclic masks on the interconnection matrix W, with their learned blocks."""

@@ -1,0 +1,30 @@
+"""The scalar signals that W connects. Its columns are sources and its rows are targets."""
+
+from typing import NamedTuple
+
+F_BASE = "f_base"
+H_BASE = "h_base"
+
+
+class Port(NamedTuple):
+    """One scalar signal.
+
+    Sources: "x" (a state; the extra states follow the baseline's), "u", "one" (the constant, for offsets) and "w" (an
+    output of `block`). Targets: "next" (a state's next value), "y", "z" (an input of `block`) and "rate" (a term added
+    to a state's derivative, under the integrator). The z ports of f_base and h_base are [baseline states; inputs].
+    """
+
+    kind: str
+    number: int = 0
+    block: str = ""
+
+
+ONE = Port("one")
+
+
+class Edge(NamedTuple):
+    """A non-zero entry of W: fixed at `weight`, or free to train where `weight` is None."""
+
+    source: Port
+    target: Port
+    weight: float | None = None

@@ -1,0 +1,1 @@
+"""The SUBNET trainer that every candidate shares."""

@@ -1,0 +1,35 @@
+"""What a training gives back."""
+
+from dataclasses import dataclass
+
+from graphaug.model.model import Model
+
+
+@dataclass(frozen=True)
+class Score:
+    """How a model simulates data that it was not trained on.
+
+    `loss` is the mean squared free-run error after the warm-up, in units of each output's training deviation, and
+    `rmse` is in the user's units. `segments` is the loss on each of a few consecutive stretches, the same for every
+    model of a problem and long enough to hold the residuals' correlation. `samples` counts the values scored, and
+    `correlation` is how many of them are worth one independent value. `drift` is how many times worse the model is in a
+    long simulation of the training data than in its training windows; it is infinite if the model blows up.
+    """
+
+    loss: float
+    rmse: tuple[float, ...]
+    segments: tuple[float, ...]
+    samples: int
+    correlation: float
+    drift: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """A trained model. `curve` holds (seconds, training loss), and `finished` is False if training was cut short."""
+
+    model: Model
+    score: Score
+    curve: tuple[tuple[float, float], ...] = ()
+    finished: bool = True
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""The search over structures: spaces, strategies, workers and ranking."""

@@ -1,0 +1,46 @@
+"""What goes to a worker and what comes back."""
+
+from dataclasses import dataclass
+
+from graphaug.model.model import Model
+from graphaug.structure.structure import Structure
+from graphaug.training.growth import Move
+from graphaug.training.outcome import Score
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A structure to train. `origin` says in a few words why.
+
+    With a `move`, training starts from `start`, the model of candidate `parent`. `explore` asks for the moves that lead
+    on from the result if it is near the front. `thorough` asks for full training however the short one goes.
+    """
+
+    structure: Structure
+    seed: int
+    origin: str
+    parent: int | None = None
+    start: Model | None = None
+    move: Move | None = None
+    explore: bool = False
+    thorough: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """One trained structure. `status` is "complete", "pruned" (short training only) or "failed" (with a `reason`)."""
+
+    id: int
+    structure: Structure
+    status: str
+    parameters: int
+    seconds: float
+    seed: int
+    origin: str
+    parent: int | None = None
+    score: Score | None = None
+    model: Model | None = None
+    curve: tuple[tuple[float, float], ...] = ()
+    moves: tuple[Move, ...] = ()
+    reason: str = ""
+    notes: tuple[str, ...] = ()

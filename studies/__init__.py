@@ -1,0 +1,1 @@
+"""Built-in systems, their baselines, and the studies that print tables."""
