@@ -1,0 +1,77 @@
+"""The studies that `graphaug study NAME` runs. A study is a function, and its keyword arguments are its options."""
+
+import argparse
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from graphaug.errors import InputError
+
+
+@dataclass(frozen=True)
+class Study:
+    module: str
+    summary: str
+
+    @property
+    def function(self) -> Callable[..., None]:
+        return import_module(f"graphaug.studies.{self.module}").run
+
+
+STUDIES = {
+    "msd": Study("msd", "the paper's mass-spring-damper table"),
+    "msd-search": Study("msd_search", "a search on the mass-spring-damper"),
+    "consistency": Study("consistency", "the error against the noise-free output as the data grows"),
+    "parameters": Study("parameters", "whether wrong physical parameters are corrected"),
+    "f1tenth": Study("f1tenth", "the paper's ten LFR variants, and a search, on a simulated car"),
+    "tanks": Study("tanks", "searches on the measured cascaded tanks"),
+    "bouc-wen": Study("bouc_wen", "a search on the Bouc-Wen benchmark"),
+    "recovery": Study("recovery", "whether searches name planted defects"),
+    "strategies": Study("strategies", "the search strategies at equal budgets"),
+    "speed": Study("speed", "time to the paper's accuracy, beside other tools"),
+    "scale": Study("scale", "cost against workers, samples and parameters"),
+    "coordinator": Study("coordinator_cost", "the coordinator's cost for each trial"),
+    "reading": Study("reading", "reading a large CSV file, beside the underlying reader"),
+    "mpc": Study("mpc", "predictive control with an exported model, beside the baseline"),
+}
+
+
+def _positive(kind: type) -> Callable[[str], Any]:
+    def positive_number(text: str) -> Any:
+        if not 0 < (value := kind(text)) < float("inf"):
+            raise argparse.ArgumentTypeError(f"must be above zero, not {text}")
+        return value
+
+    positive_number.__name__ = kind.__name__  # argparse names the type in its message
+    return positive_number
+
+
+_OPTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
+    "data": (Path, "DIR", "folder of the outside data"),
+    "out": (Path, "DIR", "keep the run folders here"),
+    "only": (lambda text: text.split(","), "NAMES", "run only the parts that match these names or patterns"),
+    "seeds": (_positive(int), "N", "how many seeds to run"),
+    "budget": (_positive(float), "S", "seconds for each search, or at most for each fit"),
+    "jobs": (_positive(int), "N", "processes to use; by default one for each core"),
+    "samples": (_positive(int), "N", "samples to train on"),
+    "hidden": (lambda text: tuple(map(_positive(int), text.split(","))), "N,N", "units in each hidden layer"),
+}
+
+
+def run_study(name: str, arguments: Sequence[str] = ()) -> None:
+    """Run the study `name` with the options that follow its name on the command line."""
+    if name not in STUDIES:
+        hint = "".join(f' Did you mean "{near}"?' for near in get_close_matches(name, STUDIES, 1))
+        raise InputError(f'There is no study "{name}".{hint} The studies are: {", ".join(STUDIES)}.')
+    function = STUDIES[name].function
+    parser = argparse.ArgumentParser(prog=f"graphaug study {name}", description=inspect.getdoc(function))
+    for option, parameter in inspect.signature(function).parameters.items():
+        default = parameter.default
+        kind, metavar, meaning = _OPTIONS.get(option) or (_positive(type(default)), "N", option.replace("_", " "))
+        meaning += " (default: %(default)s)" if default else ""
+        parser.add_argument(f"--{option.replace('_', '-')}", type=kind, default=default, metavar=metavar, help=meaning)
+    function(**vars(parser.parse_args(arguments)))
