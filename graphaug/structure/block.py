@@ -1,8 +1,18 @@
 """A learned block phi_aug."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
+from numbers import Integral
 from typing import Any
+
+from graphaug.errors import InputError
+from graphaug.settings import ACTIVATIONS, BLOCK_KINDS
+from graphaug.structure.ports import PHYSICS
+
+
+def is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,39 @@ class Block:
     activation: str = "tanh"
     module_size: int = 0
     module: Any = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name or self.name in PHYSICS:
+            raise InputError(f'A learned block cannot be called "{self.name}". Give it a name such as "net".')
+        self._check_choice("kind", self.kind, (*BLOCK_KINDS, "module"))
+        self._check_choice("activation", self.activation, ACTIVATIONS)
+        hidden = tuple(self.hidden) if isinstance(self.hidden, Iterable) else (self.hidden,)
+        object.__setattr__(self, "hidden", tuple(self._size("hidden", units) for units in hidden))
+        object.__setattr__(self, "inputs", self._size("inputs", self.inputs))
+        object.__setattr__(self, "outputs", self._size("outputs", self.outputs))
+        if not is_count(self.module_size) or (self.module_size and self.kind != "module"):
+            raise InputError(f'The block "{self.name}" has module_size = {self.module_size}. Use Block.from_module.')
+
+    def _check_choice(self, key: str, value: str, choices: tuple[str, ...]) -> None:
+        if value not in choices:
+            raise InputError(f'The block "{self.name}" has the {key} "{value}". Choose from: {", ".join(choices)}.')
+
+    def _size(self, key: str, value: Any) -> int:
+        if not is_count(value) or value < 1:
+            raise InputError(f'The block "{self.name}" has {key} = {value!r}. Give a whole number, 1 or more.')
+        return int(value)
+
+    @classmethod
+    def from_module(cls, name: str, module: Any, inputs: int, outputs: int) -> "Block":
+        """A block that runs `module`, a `torch.nn.Module` from (batch, inputs) to (batch, outputs)."""
+        if not callable(getattr(module, "parameters", None)) or isinstance(module, type):
+            raise InputError(f'The block "{name}" needs an instance of torch.nn.Module, and got {module!r}.')
+        size = sum(parameter.numel() for parameter in module.parameters())
+        return cls(name, inputs, outputs, "module", (), module_size=size, module=module)
+
+    @property
+    def nonlinear(self) -> bool:
+        return self.kind == "module" or (self.kind != "linear" and bool(self.hidden))
 
     @property
     def layer_shapes(self) -> list[tuple[int, int]]:

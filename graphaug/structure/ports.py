@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 F_BASE = "f_base"
 H_BASE = "h_base"
+PHYSICS = (F_BASE, H_BASE)
 
 
 class Port(NamedTuple):
@@ -18,6 +19,11 @@ class Port(NamedTuple):
     number: int = 0
     block: str = ""
 
+    @property
+    def learned(self) -> bool:
+        """Whether this is an input or an output of a learned block."""
+        return self.block != "" and self.block not in PHYSICS
+
 
 ONE = Port("one")
 
@@ -28,3 +34,7 @@ class Edge(NamedTuple):
     source: Port
     target: Port
     weight: float | None = None
+
+
+def ports(kind: str, count: int, block: str = "") -> list[Port]:
+    return [Port(kind, number, block) for number in range(count)]
