@@ -1,25 +1,36 @@
 """The user's first-principles model."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from graphaug.errors import InputError
 from graphaug.expression.node import Node
+from graphaug.expression.serial import graph_from_json, graph_to_json, number_from_json, number_to_json
+from graphaug.physics import checks, matrices
+from graphaug.physics.equations import Equations
+from graphaug.physics.mistakes import TooLarge
+from graphaug.physics.parameters import Parameter
+from graphaug.physics.pattern import signals_of
+from graphaug.physics.tracing import trace
+from graphaug.physics.untraced import Batched, Untraced, batched
 from graphaug.signals import Signals
 
+__all__ = ["Baseline", "Parameter"]
 
-@dataclass(frozen=True)
-class Parameter:
-    name: str
-    nominal: float
-    fixed: bool = False
-    low: float = float("-inf")
-    high: float = float("inf")
+FORMAT = 1
+
+Function = Callable[[Any, Any, Any], Any]
+Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Baseline:
-    """`f` (the derivative or the next state) and `h` as graphs over the variables "x", "u" and "p".
+    """A first-principles model. Make one with `Baseline.continuous`, `Baseline.discrete` or `Baseline.linear`.
 
+    `f` (the derivative or the next state) and `h` are graphs over the variables "x", "u" and "p" (all parameters).
     Physics that runs in torch but cannot be traced has empty graphs, and its two functions in `untraced`.
     `substeps` is None where the trainer may choose.
     """
@@ -30,8 +41,186 @@ class Baseline:
     h: tuple[Node, ...]
     initial_state: tuple[float, ...] | None = None
     substeps: int | None = None
-    untraced: Any = None
+    untraced: Untraced | None = None
 
     @property
     def estimated(self) -> tuple[Parameter, ...]:
         return tuple(parameter for parameter in self.parameters if not parameter.fixed)
+
+    @staticmethod
+    def continuous(
+        f: Function,
+        h: Function,
+        *,
+        states: Sequence[str],
+        inputs: Sequence[str] = (),
+        outputs: Sequence[str],
+        parameters: Mapping[str, float] | None = None,
+        fixed: Sequence[str] = (),
+        bounds: Bounds | None = None,
+        initial_state: Sequence[float] | None = None,
+        substeps: int | None = None,
+    ) -> Baseline:
+        """dx/dt = f(x, u, p) and y = h(x, u, p), integrated by `substeps` RK4 steps a sample with the input held.
+
+        `f` and `h` are plain NumPy or torch functions of x (states,), u (inputs,) and `p.name`. `parameters` gives the
+        nominal values. All are estimated but those in `fixed`, within `bounds` of the form {name: (low, high)}.
+        """
+        names = checks.signal_names(states, inputs, outputs)
+        declared = checks.parameter_list(parameters, fixed, bounds)
+        return _traced(f, h, names, True, declared)._with_options(initial_state, substeps)
+
+    @staticmethod
+    def discrete(
+        f: Function,
+        h: Function,
+        *,
+        states: Sequence[str],
+        inputs: Sequence[str] = (),
+        outputs: Sequence[str],
+        parameters: Mapping[str, float] | None = None,
+        fixed: Sequence[str] = (),
+        bounds: Bounds | None = None,
+        initial_state: Sequence[float] | None = None,
+        substeps: None = None,
+    ) -> Baseline:
+        """x[k+1] = f(x[k], u[k], p) and y[k] = h(x[k], u[k], p). The arguments are those of `Baseline.continuous`."""
+        names = checks.signal_names(states, inputs, outputs)
+        declared = checks.parameter_list(parameters, fixed, bounds)
+        return _traced(f, h, names, False, declared)._with_options(initial_state, substeps)
+
+    @staticmethod
+    def linear(
+        A: Any,
+        B: Any,
+        C: Any,
+        D: Any = None,
+        *,
+        continuous: bool = False,
+        states: Sequence[str] | None = None,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+        estimate: bool | Sequence[str] = False,
+        fixed: Sequence[str] = (),
+        bounds: Bounds | None = None,
+        initial_state: Sequence[float] | None = None,
+        substeps: int | None = None,
+    ) -> Baseline:
+        """x[k+1] = A x + B u, or dx/dt if `continuous`, and y = C x + D u.
+
+        The entries are constants unless `estimate` makes them parameters: True for all that are not zero, or a list of
+        matrices and entries such as ["B", "A[1,0]"]. `fixed` and `bounds` name entries in the same way.
+        """
+        system = matrices.state_space(A, B, C, D)
+        names = matrices.matrix_names(system, states, inputs, outputs)
+        nominal = matrices.estimated_entries(system, estimate)
+        declared = checks.parameter_list(nominal, fixed, bounds)
+        f, h = matrices.linear_graphs(system, list(nominal))
+        baseline = Baseline(signals_of(names, bool(continuous), f, h), declared, f, h)
+        return baseline._with_options(initial_state, substeps)
+
+    def _with_options(self, initial_state: Any, substeps: Any) -> Baseline:
+        return replace(
+            self,
+            initial_state=checks.initial_values(initial_state, self.signals.states),
+            substeps=checks.substep_count(substeps, self.signals.continuous),
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain data with no code in it. A baseline that is not traced has null for its two graphs."""
+        return {
+            "format": FORMAT,
+            "continuous": self.signals.continuous,
+            **{role: list(getattr(self.signals, role)) for role in checks.Names._fields},
+            "parameters": [
+                {**asdict(p), "low": number_to_json(p.low), "high": number_to_json(p.high)} for p in self.parameters
+            ],
+            "initial_state": None if self.initial_state is None else list(self.initial_state),
+            "substeps": self.substeps,
+            "f": None if self.untraced else graph_to_json(self.f),
+            "h": None if self.untraced else graph_to_json(self.h),
+        }
+
+    @staticmethod
+    def from_json(data: Any, original: Baseline | None = None) -> Baseline:
+        """The baseline that `to_json` described. One that was not traced takes its functions from `original`."""
+        if not isinstance(data, dict) or data.get("format") != FORMAT:
+            raise InputError(f"The stored baseline is not in format {FORMAT}: it is damaged, or from a newer graphaug.")
+        try:
+            baseline = _stored(data)
+        except (KeyError, TypeError, ValueError) as error:
+            cause = f"it has no {error}." if isinstance(error, KeyError) else error
+            raise InputError(f"The stored baseline is damaged: {cause}") from error
+        if baseline.f:
+            return baseline
+        if original is None or original.untraced is None or _outline(original) != _outline(baseline):
+            raise InputError(
+                "This model's baseline could not be traced, so its code is not in the file. "
+                "Give the baseline that it was trained with:  graphaug.load(path, baseline=baseline)"
+            )
+        return replace(baseline, signals=original.signals, untraced=original.untraced)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickle would recurse along a deep graph.
+        if self.untraced is None:
+            return Baseline.from_json, (self.to_json(),)
+        return Baseline, (self.signals, self.parameters, (), (), self.initial_state, self.substeps, self.untraced)
+
+    def __repr__(self) -> str:
+        roles = ", ".join(f"{role}={list(getattr(self.signals, role))}" for role in checks.Names._fields)
+        nominal = {parameter.name: parameter.nominal for parameter in self.parameters}
+        return f"<{'continuous' if self.signals.continuous else 'discrete'} Baseline: {roles}, parameters={nominal}>"
+
+
+def _traced(
+    f: Function, h: Function, names: checks.Names, continuous: bool, parameters: tuple[Parameter, ...]
+) -> Baseline:
+    both = Equations(f, "states", names, parameters), Equations(h, "outputs", names, parameters)
+    graphs: list[tuple[Node, ...]] = []
+    for equations in both:
+        try:
+            graphs.append(trace(equations))
+        except InputError as error:
+            if error.__cause__ is None or isinstance(error.__cause__, TooLarge) or batched(equations) is None:
+                raise
+            graphs.append(())
+    signals = signals_of(names, continuous, graphs[0], graphs[1])
+    if all(graphs):
+        return Baseline(signals, parameters, graphs[0], graphs[1])
+    return Baseline(signals, parameters, (), (), untraced=Untraced(*map(_in_torch, both)))
+
+
+def _in_torch(equations: Equations) -> Batched:
+    if (function := batched(equations)) is None:
+        raise InputError(
+            f"{equations.label} does not run on torch tensors. The baseline's other function cannot be traced, so both "
+            "must: use torch's functions, and make arrays with torch.stack."
+        )
+    return function
+
+
+def _stored(data: dict[str, Any]) -> Baseline:
+    names = checks.signal_names(data["states"], data["inputs"], data["outputs"])
+    rows = data["parameters"]
+    checks.name_list([row["name"] for row in rows], "parameters")
+    if not all(isinstance(flag, bool) for flag in (data["continuous"], *(row["fixed"] for row in rows))):
+        raise InputError('"continuous" and "fixed" must be true or false.')
+    parameters = checks.parameter_list(
+        {row["name"]: row["nominal"] for row in rows},
+        [row["name"] for row in rows if row["fixed"]],
+        {row["name"]: (number_from_json(row["low"]), number_from_json(row["high"])) for row in rows},
+    )
+    f: tuple[Node, ...] = ()
+    h: tuple[Node, ...] = ()
+    if data["f"] is not None or data["h"] is not None:
+        sizes = {"x": len(names.states), "u": len(names.inputs), "p": len(parameters)}
+        f, h = (tuple(graph_from_json(data[key], sizes)) for key in "fh")
+        if (len(f), len(h)) != (len(names.states), len(names.outputs)):
+            raise InputError("its equations do not match its states and outputs.")
+    baseline = Baseline(signals_of(names, data["continuous"], f, h), parameters, f, h)
+    return baseline._with_options(data["initial_state"], data["substeps"])
+
+
+def _outline(baseline: Baseline) -> tuple[Any, ...]:
+    signals = baseline.signals
+    return signals.states, signals.inputs, signals.outputs, signals.continuous, [p.name for p in baseline.parameters]

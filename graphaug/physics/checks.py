@@ -1,0 +1,128 @@
+"""Checks on what the user declares about a baseline: names, parameters, the initial state and the substeps."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from graphaug.errors import InputError
+from graphaug.limits import MAX_SIGNALS
+from graphaug.physics.parameters import Parameter, no_such_parameter
+
+MAX_SUBSTEPS = 1000
+
+
+class Names(NamedTuple):
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+
+
+def signal_names(states: Any, inputs: Any, outputs: Any) -> Names:
+    """Results speak of signals by name alone, so only a state and an output may share one."""
+    names = Names(name_list(states, "states"), name_list(inputs, "inputs"), name_list(outputs, "outputs"))
+    for role, group in names._asdict().items():
+        if not group and role != "inputs":
+            raise InputError(f'{role} is empty, and a baseline needs at least one. Name them:  {role}=["a", "b"]')
+        if len(group) > MAX_SIGNALS:
+            raise InputError(f"The baseline has {len(group)} {role}, and the limit is {MAX_SIGNALS}. Reduce the model.")
+        for name in group:
+            if re.fullmatch(r"xa[1-9][0-9]*", name):
+                raise InputError(f'{role} has "{name}", but xa1, xa2, ... name the learned extra states. Rename it.')
+            if role != "inputs" and name in names.inputs:
+                raise InputError(f'"{name}" is in both {role} and inputs. Rename one of them.')
+    return names
+
+
+def name_list(given: Any, role: str) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    if isinstance(given, str | Set) or not isinstance(given, Iterable):
+        raise InputError(f'{role} must be a list of names, such as ["a", "b"], but it is {given!r:.60}.')
+    names = tuple(given)
+    for name in names:
+        if not isinstance(name, str) or not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+            raise InputError(f"{role} has {name!r:.60}, which is not a name. A name is one line of text, not empty.")
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f'{role} has "{name}" {count} times. Each needs a name of its own.')
+    return tuple(map(str, names))
+
+
+def parameter_list(nominal: Any, fixed: Any, bounds: Any) -> tuple[Parameter, ...]:
+    nominal = _mapping(nominal, 'parameters must map names to nominal values, such as {"mass": 2.0}')
+    bounds = _mapping(bounds, 'bounds must map names to (low, high), such as {"mass": (0, None)}')
+    names = name_list(list(nominal), "parameters")
+    fixed = known_names(fixed, "fixed", names)
+    known_names(list(bounds), "bounds", names)
+    return tuple(_parameter(name, nominal[name], name in fixed, bounds.get(name, (None, None))) for name in names)
+
+
+def known_names(given: Any, role: str, known: Sequence[str]) -> frozenset[str]:
+    """A selection of parameters, in which order does not matter."""
+    names = name_list(list(given) if isinstance(given, Set) else given, role)
+    for name in names:
+        if name not in known:
+            raise InputError(f"In {role}: {no_such_parameter(name, known)}")
+    return frozenset(names)
+
+
+def _mapping(given: Any, rule: str) -> Mapping[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{rule}, but it is {given!r:.60}.")
+    return given or {}
+
+
+def _parameter(name: str, value: Any, fixed: bool, bounds: Any) -> Parameter:
+    nominal = _number(value)
+    if not math.isfinite(nominal):
+        raise InputError(f'The parameter "{name}" is {value!r:.60}. Give each parameter one finite nominal value.')
+    try:
+        low, high = bounds
+    except (TypeError, ValueError):
+        low = high = math.nan
+    low, high = -math.inf if low is None else _number(low), math.inf if high is None else _number(high)
+    if not low < high:
+        raise InputError(
+            f'The bounds of "{name}" are {bounds!r:.60}. Write (low, high) with low < high, and None for no bound. '
+            "To hold a parameter still, list it in fixed."
+        )
+    if not low <= nominal <= high:
+        raise InputError(f'The nominal value of "{name}", {nominal:g}, is outside its bounds ({low:g}, {high:g}).')
+    return Parameter(name, nominal, fixed, low, high)
+
+
+def _number(value: Any) -> float:
+    """NaN for whatever is not one real number."""
+    try:
+        return math.nan if isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def initial_values(given: Any, states: Sequence[str]) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    ordered = given
+    if isinstance(given, Mapping):
+        ordered = [given[name] for name in states] if set(given) == set(states) else []
+    try:
+        values = tuple(map(_number, ordered))
+    except TypeError:
+        values = (_number(ordered),)
+    if len(values) != len(states) or not all(map(math.isfinite, values)):
+        raise InputError(f"initial_state is {given!r:.60}. Give one finite number for each state: {', '.join(states)}.")
+    return values
+
+
+def substep_count(given: Any, continuous: bool) -> int | None:
+    if given is None:
+        return None
+    if not continuous:
+        raise InputError("substeps is for continuous baselines, and this one is discrete. Leave it out.")
+    if isinstance(given, bool) or not isinstance(given, Integral) or not 1 <= int(given) <= MAX_SUBSTEPS:
+        raise InputError(f"substeps is {given!r:.60}. Give a whole number from 1 to {MAX_SUBSTEPS}, or leave it out.")
+    return int(given)
