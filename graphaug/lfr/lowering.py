@@ -1,0 +1,173 @@
+"""One step of a model as one expression graph, from which the kernels' tapes and all exports are made."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from graphaug.arrays import Array
+from graphaug.expression.node import Node, apply, constant, substitute, variables
+from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.layout import BlockLayout
+from graphaug.lfr.normalisation import Scaling
+from graphaug.structure.block import Block
+from graphaug.structure.ports import F_BASE, H_BASE, Port
+
+ACTIVATIONS: dict[str, Callable[[Node], Node]] = {
+    "tanh": lambda z: apply("tanh", z),
+    "sigmoid": lambda z: 0.5 + 0.5 * apply("tanh", 0.5 * z),
+    "softplus": lambda z: 0.5 * (z + apply("abs", z)) + apply("log1p", apply("exp", -apply("abs", z))),
+    "squareplus": lambda z: 0.5 * (z + apply("sqrt", z * z + 1.0)),
+    "silu": lambda z: z * (0.5 + 0.5 * apply("tanh", 0.5 * z)),
+}
+
+
+@dataclass(frozen=True)
+class StepGraph:
+    """x+ and y over the variables "x", "u" and "p", normalised. `ports` holds every port at the sample instant."""
+
+    next: list[Node]
+    y: list[Node]
+    ports: dict[Port, Node]
+
+
+def step_graph(dynamics: Dynamics) -> StepGraph:
+    lowering = _Lowering(dynamics)
+    structure = dynamics.structure
+    instant = _Instant(lowering, variables("x", structure.state_count))
+    next_state = [instant.value(Port("next", i)) for i in range(structure.state_count)]
+    y = [instant.value(Port("y", j)) for j in range(len(structure.signals.outputs))]
+    for edge in structure.edges:
+        instant.value(edge.target)
+    lowering.connect()
+    return StepGraph(next_state, y, instant.values)
+
+
+def block_graph(block: Block, layout: BlockLayout, z: list[Node], p: list[Node]) -> list[Node]:
+    """w = W_last act(... act(W_1 z + b_1)) + b_last + B z."""
+    w = [constant(0.0)] * block.outputs
+    hidden = z
+    for depth, (weights, biases) in enumerate(layout.layers, start=1):
+        w = _affine(weights, hidden, [p[i] for i in biases], p)
+        if depth < len(layout.layers):
+            hidden = [ACTIVATIONS[block.activation](unit) for unit in w]
+    return w if layout.bypass is None else _affine(layout.bypass, z, w, p)
+
+
+def _affine(indices: Array, values: Sequence[Node], offsets: Sequence[Node], p: list[Node]) -> list[Node]:
+    return [
+        sum((p[i] * value for i, value in zip(row, values, strict=True)), offset)
+        for row, offset in zip(indices.tolist(), offsets, strict=True)
+    ]
+
+
+def _restored(values: Sequence[Node], scaling: Scaling) -> list[Node]:
+    return [v * float(s) + float(o) for v, s, o in zip(values, scaling.scale, scaling.offset, strict=True)]
+
+
+def _normalised(values: Sequence[Node], scaling: Scaling) -> list[Node]:
+    return [v * float(1 / s) + float(-o / s) for v, s, o in zip(values, scaling.scale, scaling.offset, strict=True)]
+
+
+def _runge_kutta(derivative: Callable[[list[Node]], list[Node]], state: list[Node], step: float) -> list[Node]:
+    def moved(slopes: list[Node], by: float) -> list[Node]:
+        return [s + by * k for s, k in zip(state, slopes, strict=True)]
+
+    k1 = derivative(state)
+    k2 = derivative(moved(k1, step / 2))
+    k3 = derivative(moved(k2, step / 2))
+    k4 = derivative(moved(k3, step))
+    return moved([a + d + 2.0 * (b + c) for a, b, c, d in zip(k1, k2, k3, k4, strict=True)], step / 6)
+
+
+class _Lowering:
+    """What the sample instant and the Runge-Kutta stages share."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics = dynamics
+        self.base_states = len(dynamics.structure.signals.states)
+        self.u = variables("u", len(dynamics.structure.signals.inputs))
+        self.p = variables("p", dynamics.layout.size)
+        estimated = iter(self.p)
+        self.physical = [constant(q.nominal) if q.fixed else next(estimated) for q in dynamics.baseline.parameters]
+        self.incoming: dict[Port, list[tuple[Port, Node]]] = defaultdict(list)
+        for edge in dynamics.structure.edges:
+            weight = self.p[dynamics.layout.edges[edge]] if edge.weight is None else constant(edge.weight)
+            self.incoming[edge.target].append((edge.source, weight))
+        self.open: list[tuple[Node, _Instant, Port]] = []
+
+    def connect(self) -> None:
+        """Give the arguments of f_base and h_base their values.
+
+        They are filled in last because one output of such a block may feed an argument that only its other outputs read.
+        """
+        while self.open:
+            placeholder, instant, port = self.open.pop()
+            value = instant.value(port)
+            placeholder.op, placeholder.args, placeholder.value = value.op, value.args, value.value
+
+
+class _Instant:
+    """The value of each port for one state, built when first asked for."""
+
+    def __init__(self, lowering: _Lowering, x: list[Node], inside_integrator: bool = False) -> None:
+        self.lowering = lowering
+        self.x = x
+        self.inside_integrator = inside_integrator
+        self.values = {Port("x", i): node for i, node in enumerate(x)} | {Port("one"): constant(1.0)}
+        self.values |= {Port("u", i): node for i, node in enumerate(lowering.u)}
+
+    def value(self, port: Port) -> Node:
+        if port in self.values:
+            return self.values[port]
+        if port.kind == "w":
+            self.values |= {Port("w", i, port.block): w for i, w in enumerate(self._block(port.block))}
+        elif port.kind == "next" and self._is_integrated_extra(port.number):
+            self.values[port] = self.value(Port("w", port.number, F_BASE))
+        else:
+            terms = (weight * self.value(source) for source, weight in self.lowering.incoming.get(port, ()))
+            self.values[port] = sum(terms, constant(0.0))
+        return self.values[port]
+
+    def _is_integrated_extra(self, state: int) -> bool:
+        return state >= self.lowering.base_states and Port("rate", state) in self.lowering.incoming
+
+    def _block(self, name: str) -> list[Node]:
+        dynamics = self.lowering.dynamics
+        if name == F_BASE:
+            # No rate depends on f_base, as that would be a loop; only arguments that nothing reads can ask for it.
+            return [constant(0.0)] * len(self.x) if self.inside_integrator else self._f_base()
+        if name == H_BASE:
+            return _normalised(self._physics(dynamics.baseline.h, *self._arguments(H_BASE)), dynamics.normalisation.y)
+        block = dynamics.structure.block(name)
+        z = [self.value(Port("z", i, name)) for i in range(block.inputs)]
+        return block_graph(block, dynamics.layout.blocks[name], z, self.lowering.p)
+
+    def _arguments(self, block: str) -> tuple[list[Node], list[Node]]:
+        """The state and the input of f_base or h_base, in the user's units."""
+        count, scalings = self.lowering.base_states, self.lowering.dynamics.normalisation
+        z = [Node("open") for _ in range(count + len(self.lowering.u))]
+        self.lowering.open += [(node, self, Port("z", i, block)) for i, node in enumerate(z)]
+        return _restored(z[:count], scalings.x), _restored(z[count:], scalings.u)
+
+    def _physics(self, equations: Sequence[Node], x: list[Node], u: list[Node]) -> list[Node]:
+        return substitute(equations, {"x": x, "u": u, "p": self.lowering.physical})
+
+    def _f_base(self) -> list[Node]:
+        """The baseline's next state, followed by the extra states as the integrator leaves them."""
+        dynamics, count = self.lowering.dynamics, self.lowering.base_states
+        x, u = self._arguments(F_BASE)
+        if not dynamics.baseline.signals.continuous:
+            return _normalised(self._physics(dynamics.baseline.f, x, u), dynamics.normalisation.x)
+        state = x + self.x[count:]
+        for _ in range(dynamics.substeps):
+            state = _runge_kutta(lambda s: self._derivative(s, u), state, dynamics.sample_time / dynamics.substeps)
+        return _normalised(state[:count], dynamics.normalisation.x) + state[count:]
+
+    def _derivative(self, state: list[Node], u: list[Node]) -> list[Node]:
+        """ds/dt = flow(s, u) + rate(s) * scale / sample_time."""
+        dynamics, count = self.lowering.dynamics, self.lowering.base_states
+        scaling, extra = dynamics.normalisation.x, len(state) - count
+        stage = _Instant(self.lowering, _normalised(state[:count], scaling) + state[count:], inside_integrator=True)
+        flow = self._physics(dynamics.baseline.f, state[:count], u) + [constant(0.0)] * extra
+        scales = scaling.scale.tolist() + [1.0] * extra
+        return [f + stage.value(Port("rate", i)) * (scales[i] / dynamics.sample_time) for i, f in enumerate(flow)]

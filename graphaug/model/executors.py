@@ -1,0 +1,18 @@
+"""The choice of executor."""
+
+from functools import lru_cache
+
+from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.executor import Executor
+
+
+@lru_cache(maxsize=8)
+def executor_for(dynamics: Dynamics) -> Executor:
+    """The compiled executor wherever the model is an expression graph. Each is imported only when it is needed."""
+    if dynamics.traced:
+        from graphaug.compiled.executor import CompiledExecutor
+
+        return CompiledExecutor(dynamics)
+    from graphaug.reference.executor import TorchExecutor
+
+    return TorchExecutor(dynamics)
