@@ -1,0 +1,97 @@
+"""What is believed of the parameters before the data is seen: their likely size, their bounds and their penalties."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.initialise import initial_parameters
+from graphaug.settings import TrainingSettings
+from graphaug.structure.ports import F_BASE, Port
+
+HIDDEN_SCALE = 3.0
+STATE_SCALE = 3.0
+LARGEST_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A Gaussian around `centre`. `scale` is each parameter's likely size, and the metric in which steps are damped.
+
+    `stated` holds penalties per unit of mean squared error that the user set, and NaN for the rest.
+    """
+
+    centre: Array
+    scale: Array
+    low: Array
+    high: Array
+    stated: Array
+
+    def weights(self, parameters: Array, squares: float, count: int, correlation: float) -> tuple[Array, float]:
+        """The penalties on (parameters - centre)^2 and on an initial state^2, beside a sum of `count` squared errors.
+
+        As in a Bayesian estimate, the prior counts for one independent residual: mean square * correlation length. So it
+        holds a model firmly on short data, and fades as the data grows or the fit improves. While the fit is still poor
+        that would flatten the networks before they learn, so the penalty is capped at a share of the error.
+        """
+        default = np.isnan(self.stated)
+        size = float(np.sum(((parameters - self.centre) / self.scale)[default] ** 2))
+        strength = squares * min(correlation / count, LARGEST_SHARE / max(size, 1.0))
+        return np.where(default, strength / self.scale**2, self.stated * count), squares / count / STATE_SCALE**2
+
+
+def make_prior(dynamics: Dynamics, parameters: Array, settings: TrainingSettings) -> Prior:
+    layout, estimated = dynamics.layout, dynamics.baseline.estimated
+    count = layout.physical
+    nominal = np.array([parameter.nominal for parameter in estimated])
+    low, high = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)
+    low[:count], high[:count] = [q.low for q in estimated], [q.high for q in estimated]
+    # Weights that start at exactly 1 carry the baseline's own signals, and are held near 1 rather than 0.
+    centre = (initial_parameters(dynamics, nominal, np.random.default_rng(0)) == 1.0) * 1.0
+    centre[:count] = nominal
+    # The paper divides by the nominal value. For a nominal zero, the width of the bounds stands in, or else 1.
+    width = high[:count] - low[:count]
+    unit = np.where(nominal != 0, np.abs(nominal), np.where(np.isfinite(width), width, 1.0))
+    scale = _learned_scales(dynamics)
+    scale[:count] = np.maximum(unit, np.abs(parameters[:count]))
+    stated = np.full(layout.size, np.nan if settings.weight_decay is None else settings.weight_decay)
+    stated[:count] = np.nan if settings.regularisation is None else (settings.regularisation / unit) ** 2
+    return Prior(centre, scale, low, high, stated)
+
+
+def held_still(parameters: Array) -> Prior:
+    """Bounds that let no parameter move, so that only initial states are fitted."""
+    return Prior(parameters, np.ones_like(parameters), parameters, parameters, np.zeros_like(parameters))
+
+
+def likely_size(dynamics: Dynamics, target: Port) -> float:
+    """How large a correction at `target` is likely to be: one to a slow state is small, because it acts every sample."""
+    pace = dynamics.normalisation.pace
+    on_state = target.kind in ("next", "rate") or (target.kind == "z" and target.block == F_BASE)
+    if on_state and target.number < len(pace):
+        return float(pace[target.number])
+    return float(pace.max()) if target.kind in ("next", "rate") else 1.0
+
+
+def _learned_scales(dynamics: Dynamics) -> Array:
+    layout, structure = dynamics.layout, dynamics.structure
+    scale = np.full(layout.size, HIDDEN_SCALE)
+    base_states = len(structure.signals.states)
+    sizes = {
+        edge: 1.0
+        if edge.target.kind == "next" and edge.target.number >= base_states
+        else likely_size(dynamics, edge.target)
+        for edge in structure.edges
+    }
+    for edge, index in layout.edges.items():
+        scale[index] = sizes[edge]
+    for block in structure.blocks:
+        place = layout.blocks[block.name]
+        for output in range(block.outputs):
+            source = Port("w", output, block.name)
+            size = min((sizes[e] for e in structure.edges if e.source == source and e.weight is not None), default=1.0)
+            for indices in (*place.layers[-1:], () if place.bypass is None else (place.bypass,)):
+                for part in indices:
+                    scale[part[output]] = size
+    return scale

@@ -1,0 +1,57 @@
+"""Validation data out of training data, where the user gives none."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.data.record import Record
+
+HELD_OUT = 0.2
+# With fewer samples than this, a fifth of them says too little, and training needs them all.
+SHORT_DATA = 3000
+DEFAULT_FOLDS = 4
+FEWEST_HELD_OUT = 20
+
+
+def default_folds(records: Sequence[Record]) -> int:
+    return DEFAULT_FOLDS if sum(map(len, records)) < SHORT_DATA else 1
+
+
+def hold_out(records: Sequence[Record], warmup: int) -> tuple[tuple[Record, ...], tuple[Record, ...]]:
+    """(train, validation): the end of each record validates, or every fifth record where they are many and short."""
+    every = round(1 / HELD_OUT)
+    if len(records) >= every and HELD_OUT * np.median([len(record) for record in records]) < FEWEST_HELD_OUT:
+        return tuple(r for i, r in enumerate(records, 1) if i % every), tuple(records[every - 1 :: every])
+    cuts = [max(warmup, round(len(record) * (1 - HELD_OUT))) for record in records]
+    pairs = list(zip(records, cuts, strict=True))
+    # A validation record takes its warm-up from the training samples before it, so that none of it is spent on that.
+    validation = tuple(record.part(cut - warmup, len(record)) for record, cut in pairs if cut < len(record))
+    return tuple(record.part(0, cut) for record, cut in pairs), validation
+
+
+def assign_folds(records: Sequence[Record], warmup: int, count: int) -> tuple[Array, ...]:
+    """For each sample, the fold that holds it out: whole records if there are enough, or else consecutive blocks.
+
+    Warm-up samples get -1, since they are never scored.
+    """
+    from sklearn.model_selection import GroupKFold, KFold
+
+    owner = np.concatenate([np.full(len(record), number) for number, record in enumerate(records)])
+    scored = np.flatnonzero(np.concatenate([np.arange(len(record)) >= warmup for record in records]))
+    if len(set(owner[scored])) >= count:
+        splits = GroupKFold(count).split(scored, groups=owner[scored])
+    else:
+        splits = KFold(min(count, len(scored))).split(scored)
+    folds = np.full(len(owner), -1)
+    for fold, (_, held) in enumerate(splits):
+        folds[scored[held]] = fold
+    return tuple(folds[owner == number] for number in range(len(records)))
+
+
+def without_fold(records: Sequence[Record], folds: Sequence[Array], fold: int) -> tuple[Record, ...]:
+    """The records with that fold's outputs missing. The inputs stay, so that a simulation runs on through the hole."""
+    return tuple(
+        Record(record.u, np.where((own == fold)[:, None], np.nan, record.y), record.name)
+        for record, own in zip(records, folds, strict=True)
+    )

@@ -1,0 +1,56 @@
+"""Scoring a model by free-run simulation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.data.record import Record
+from graphaug.model.model import Model
+from graphaug.model.simulation import free_run
+from graphaug.training.outcome import Score
+from graphaug.training.problem import Problem
+from graphaug.training.windows import correlation_length
+
+MOST_SEGMENTS = 20
+LONG_RUN = 50_000
+
+
+def score(problem: Problem, model: Model) -> Score:
+    """The score on the validation records; under cross-validation, where there are none, on the training records."""
+    return summarise(model, [errors(model, record) for record in problem.validation or problem.train])
+
+
+def errors(model: Model, record: Record) -> Array:
+    """Simulated minus measured after the warm-up: NaN where nothing is measured, and infinite after a blow-up."""
+    with np.errstate(all="ignore"):
+        outputs = free_run(model, record, model.warmup).outputs
+        return (np.where(np.isfinite(outputs), outputs, np.inf) - record.y)[model.warmup :]
+
+
+def summarise(model: Model, parts: Sequence[Array]) -> Score:
+    joined = np.vstack(parts)
+    observed = ~np.isnan(joined)
+    joined = np.where(observed, joined, 0.0)
+    with np.errstate(all="ignore"):
+        squares = joined**2
+        values = squares[observed]
+        rmse = np.sqrt(squares.sum(axis=0) / np.maximum(observed.sum(axis=0), 1)) * model.dynamics.normalisation.y.scale
+        segments = np.array_split(values, int(np.clip(len(values) // 40, min(4, len(values)), MOST_SEGMENTS)))
+        return Score(
+            loss=float(values.mean()),
+            rmse=tuple(rmse.tolist()),
+            segments=tuple(float(segment.mean()) for segment in segments),
+            samples=len(values),
+            correlation=correlation_length(joined[None]),
+        )
+
+
+def long_run_loss(problem: Problem, model: Model) -> float:
+    """The free-run loss on the training records, which are usually the longest that there are."""
+    parts, room = [], LONG_RUN
+    for record in sorted(problem.train, key=len, reverse=True):
+        if room > 0:
+            parts.append(errors(model, record.part(0, model.warmup + room)))
+            room -= len(record)
+    return summarise(model, parts).loss

@@ -1,0 +1,70 @@
+"""Records cut into the truncated windows of the SUBNET loss."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.data.record import Record
+
+FEWEST_WINDOWS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """u and y are (windows, steps, signals). `observed` is False for missing outputs, and past a short window's end.
+
+    Window i is the `length[i]` samples from `start[i]` on of the record numbered `record[i]`.
+    """
+
+    u: Array
+    y: Array
+    observed: Array
+    record: Array
+    start: Array
+    length: Array
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, chosen: Array | slice) -> "Windows":
+        return Windows(*(part[chosen] for part in vars(self).values()))
+
+    def residuals(self, outputs: Array) -> Array:
+        return np.where(self.observed, outputs - self.y, 0.0)
+
+
+def cut(records: Sequence[Record], horizon: int, samples: int | None = None) -> Windows:
+    """Tile the records with windows of at most `horizon` steps, or keep about `samples` samples spread over them."""
+    places = []
+    for number, record in enumerate(records):
+        edges = np.linspace(0, len(record), -(-len(record) // horizon) + 1).astype(int)
+        places.append(np.column_stack([np.full(len(edges) - 1, number), edges[:-1], np.diff(edges)]))
+    table = np.vstack(places)
+    if samples is not None:
+        table = table[_spread(len(table), max(FEWEST_WINDOWS, round(samples / table[:, 2].mean())))]
+    owner, start, length = table.T
+    steps = np.arange(length.max())
+    rows = start[:, None] + np.minimum(steps, length[:, None] - 1)
+    u = np.concatenate([record.u[rows[owner == number]] for number, record in enumerate(records)])
+    y = np.concatenate([record.y[rows[owner == number]] for number, record in enumerate(records)])
+    return Windows(u, y, ~np.isnan(y) & (steps < length[:, None])[..., None], owner, start, length)
+
+
+def _spread(count: int, wanted: int) -> Array:
+    """`wanted` of range(count), by golden-ratio steps: an even stride would pick the same part of each period."""
+    return np.sort(np.argsort(np.arange(count) * 0.6180339887498949 % 1.0)[:wanted])
+
+
+def correlation_length(residuals: Array) -> float:
+    """How many residuals (windows, steps, outputs) are worth one independent one: 1 + 2 sum rho(k)^2, after Bartlett."""
+    residuals = residuals[:, :8192]
+    residuals = residuals[:: max(1, residuals[..., 0].size // 8192)]
+    steps = residuals.shape[1]
+    spectrum = np.abs(np.fft.rfft(residuals, 1 << (2 * steps - 1).bit_length(), axis=1)) ** 2
+    covariance = np.fft.irfft(spectrum.sum(axis=(0, 2)))[: min(steps // 2, 500) + 1]
+    if not 0 < covariance[0] < np.inf:
+        return 1.0
+    # Each rho^2 of white noise is about 1 / count by chance.
+    return max(1.0, 1 + 2 * float(np.sum((covariance[1:] / covariance[0]) ** 2 - 1 / residuals.size)))
