@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -184,6 +185,9 @@ def _traced(
             if error.__cause__ is None or isinstance(error.__cause__, TooLarge) or batched(equations) is None:
                 raise
             graphs.append(())
+            warnings.warn(
+                f"{error}\nAs it stands, the baseline runs in torch: slowly, and with no export.", stacklevel=3
+            )
     signals = signals_of(names, continuous, graphs[0], graphs[1])
     if all(graphs):
         return Baseline(signals, parameters, graphs[0], graphs[1])

@@ -40,7 +40,7 @@ def signal_names(states: Any, inputs: Any, outputs: Any) -> Names:
 def name_list(given: Any, role: str) -> tuple[str, ...]:
     if given is None:
         return ()
-    if isinstance(given, str | Set) or not isinstance(given, Iterable):
+    if isinstance(given, str | Set | Mapping) or not isinstance(given, Iterable):
         raise InputError(f'{role} must be a list of names, such as ["a", "b"], but it is {given!r:.60}.')
     names = tuple(given)
     for name in names:

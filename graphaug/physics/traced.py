@@ -174,8 +174,7 @@ def call(name: str, args: Any, keywords: dict[str, Any], original: Any = None, t
     function = look_up(name, torch)
     if function is None:
         raise Untraceable(
-            f"{name} cannot be traced. Write it with arithmetic, the elementary functions, np.where and np.interp, "
-            "or write the whole function in torch."
+            f"{name} cannot be traced. Write it with arithmetic, the elementary functions, `where` and np.interp."
         )
     calls_left.set(calls_left.get() - 1)
     if calls_left.get() < 0:

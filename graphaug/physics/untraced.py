@@ -2,7 +2,9 @@
 
 import pickle
 import sys
+from contextlib import nullcontext
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 from graphaug.errors import InputError
@@ -14,20 +16,26 @@ from graphaug.physics.namespaces import users_namespaces
 class Batched:
     """`(x (batch, states), u (batch, inputs), p (all parameters,)) -> (batch, values)` on tensors, in the user's units.
 
-    The user's function sees one point at a time, in `dtype`, which is the precision of its own tensors.
+    The user's function sees one point at a time, in `dtype`, which is the precision of its own tensors. It `fills`
+    if it stores signals in a tensor such as `torch.zeros(2)`.
     """
 
     equations: Equations
     dtype: Any
+    fills: bool
 
     def __call__(self, x: Any, u: Any, p: Any) -> Any:
         import torch
 
         def as_tensor(part: Any) -> Any:
+            if isinstance(part, torch.Tensor) and part.is_complex():
+                raise TypeError("a complex result")
             return torch.as_tensor(part, dtype=x.dtype, device=x.device)
 
         def at_one_point(state: Any, applied: Any) -> Any:
-            result = self.equations(*(value.to(self.dtype, copy=True) for value in (state, applied, p)))
+            arguments = [value.to(self.dtype, copy=True) for value in (state, applied, p)]
+            with _fillable_tensors(arguments[0]) if self.fills else nullcontext():
+                result = self.equations(*arguments)
             return torch.stack(self.equations.entries(result, as_tensor))
 
         return torch.vmap(at_one_point)(x, u)
@@ -41,7 +49,7 @@ class Batched:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return _unpickled, (cloudpickle.dumps((self.equations, self.dtype)),)
+            return _unpickled, (cloudpickle.dumps((self.equations, self.dtype, self.fills)),)
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(
                 f"{self.equations.label} cannot be traced, and cannot be sent to a worker either: {error}.\n"
@@ -50,6 +58,20 @@ class Batched:
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
+
+
+def _fillable_tensors(like: Any) -> Any:
+    """A context in which each point of the batch gets its own `torch.zeros(2)`, in the precision of `like`."""
+    import torch
+
+    class Fillable(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, function: Any, types: Any, args: Any = (), keywords: Any = None) -> Any:
+            result = function(*args, **(keywords or {}))
+            if function in (torch.zeros, torch.ones, torch.empty, torch.eye, torch.full):
+                return result.to(like) + like.new_zeros(())
+            return result
+
+    return Fillable()
 
 
 def _unpickled(payload: bytes) -> Batched:
@@ -69,8 +91,8 @@ def batched(equations: Equations) -> Batched | None:
     torch = sys.modules.get("torch")
     if torch is None:
         return None
-    for dtype in (torch.float64, torch.float32):
-        candidate = Batched(equations, dtype)
+    for fills, dtype in product((False, True), (torch.float64, torch.float32)):
+        candidate = Batched(equations, dtype, fills)
         try:
             candidate(*map(torch.tensor, equations.probes()))
         except InputError:
