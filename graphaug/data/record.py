@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from graphaug.arrays import Array
 
@@ -23,7 +24,10 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """All the measurements of a study. `notes` say what the reader found and did; `columns` maps signal to column."""
+    """All the measurements of a study. `notes` say what the reader found and did; `columns` maps signal to column.
+
+    `reading` holds the other `[data]` settings with which a further file of the same kind has to be read.
+    """
 
     train: tuple[Record, ...]
     sample_time: float
@@ -32,3 +36,4 @@ class Dataset:
     warmup: int | None = None
     columns: Mapping[str, str | int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    reading: Mapping[str, Any] = field(default_factory=dict)

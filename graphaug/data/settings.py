@@ -1,0 +1,59 @@
+"""The `[data]` settings, defined once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from graphaug.settings import setting
+
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+
+@dataclass(frozen=True)
+class FileSettings:
+    """How a file is read. Each of these stands in `[data]` for all records, or in one record's table."""
+
+    columns: Mapping[str, str | int] | None = setting(
+        None, "Signal to column, by name or by position from 0, where the names differ.", minimum=0
+    )
+    time: str | int | bool | None = setting(
+        None, "The time column, by name or position; `false` ignores all that the file says about time.", minimum=0
+    )
+    time_unit: str | None = setting(
+        None, "Unit of the time column; by default the one in the header, or else seconds.", choices=tuple(SECONDS)
+    )
+    date_format: str | None = setting(None, 'How clock time is written, as for `strptime`: "%d/%m/%Y %H:%M".')
+    header_line: int | None = setting(None, "The line that holds the column names; 0 if there is none.", minimum=0)
+    delimiter: str | None = setting(
+        None, "What separates the cells of a text file.", choices=(",", ";", "\t", "|", " ")
+    )
+    decimal: str | None = setting(
+        None, "The decimal mark; the other of the two then groups digits.", choices=(".", ",")
+    )
+    encoding: str | None = setting(None, 'Code page of a text file that is not Unicode; by default "cp1252".')
+    sheet: str | int | None = setting(None, "The sheet of a workbook, by name or by position from 0.", minimum=0)
+
+
+@dataclass(frozen=True)
+class DataSettings(FileSettings):
+    """`[data]`: the measurements, and how they are read."""
+
+    sample_time: float | None = setting(
+        None, "Seconds between the samples in the files, or after resampling; by default read from them.", minimum=0
+    )
+    warmup: int | None = setting(
+        None, "Leading samples of a record (after decimation) that may be used to find its initial state.", minimum=0
+    )
+    resample: bool = setting(False, "Interpolate records with a time column onto an even grid at `sample_time`.")
+    decimate: int = setting(1, "Keep one sample in this many, after an anti-alias filter.", minimum=1)
+
+
+@dataclass(frozen=True)
+class RecordSettings(FileSettings):
+    """A table that stands for a record in `train`, `validation` or `test`."""
+
+    file: str | None = setting(None, "A file, a glob or a folder.")
+    input: str | None = setting(None, "The file or glob with the inputs, where the outputs are in another.")
+    output: str | None = setting(None, "The file or glob with the outputs that belong to `input`.")
+    rows: tuple[int, ...] = setting(
+        (), "`[start, stop]`: the data rows from start (the first is 0) up to, but not including, stop.", minimum=0
+    )

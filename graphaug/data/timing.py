@@ -1,0 +1,165 @@
+"""What a table says about time: a time column in some unit, or a sample time of its own."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.data import cells, clock, labels
+from graphaug.data.selection import find_column, rises_evenly, short_label
+from graphaug.data.settings import SECONDS, FileSettings
+from graphaug.data.table import Column, Table, as_cells, numbers
+from graphaug.errors import InputError
+from graphaug.settings_check import shown
+
+PERIOD_NAMES = ("ts", "dt", "sampletime", "samplingtime", "sampleperiod", "samplingperiod")
+RATE_NAMES = ("fs", "samplerate", "samplingrate", "samplingfrequency")
+# Seconds since 1970 stay far below this, and milliseconds since then are above it.
+LARGEST_PLAIN_SECONDS = 1e11
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """`seconds` of each sample, from the column that `origin` describes."""
+
+    seconds: Array
+    origin: str
+
+
+def read_times(table: Table, rows: slice, taken: Collection[int], settings: FileSettings) -> Times | None:
+    """The time column among those that are not `taken` by signals, if there is one."""
+    if settings.time is False:
+        return None
+    if settings.time is not None and settings.time is not True:
+        index = find_column(table, settings.time, lambda column: f"time = {column}")
+        return None if index is None or index in taken else _times(table, index, rows, settings)
+    candidates = _named_time(table, taken)
+    if not candidates:
+        return _times(table, 0, rows, settings) if _is_unnamed_time(table, taken, settings) else None
+    first, *others = (_times(table, index, rows, settings) for index in candidates)
+    span = first.seconds[-1] - first.seconds[0]
+    for other in others:
+        if not np.isclose(other.seconds[-1] - other.seconds[0], span, rtol=0.02):
+            raise InputError(
+                f"{table.name} has two times that disagree: {first.origin} and {other.origin}. "
+                f"Choose one:  time = {shown(table.columns[candidates[0]].label)}"
+            )
+    return first
+
+
+def _named_time(table: Table, taken: Collection[int]) -> list[int]:
+    """Columns named like time, in the struct and of the length of the signals. A date counts only on its own."""
+    sample = table.columns[min(taken)]
+    found = [
+        index
+        for index, column in enumerate(table.columns)
+        if index not in taken and len(column.values) == len(sample.values) and _is_time(column)
+    ]
+    parent = sample.array.rpartition(".")[0]
+    found = [index for index in found if parent.startswith(table.columns[index].array.rpartition(".")[0])]
+    return [index for index in found if not _is_date(table.columns[index])] or found
+
+
+def _is_time(column: Column) -> bool:
+    label = short_label(column)
+    name, unit = labels.name_and_unit(label)
+    if name == "T":
+        # This is as often a temperature, or a list of test lengths.
+        return labels.time_unit(unit or column.unit) is not None
+    return labels.names_time(label)
+
+
+def _is_date(column: Column) -> bool:
+    return labels.loose(labels.name_and_unit(short_label(column))[0]) in ("date", "datum")
+
+
+def _is_unnamed_time(table: Table, taken: Collection[int], settings: FileSettings) -> bool:
+    """A first column of clock times is time, and so is a nameless one that rises evenly by a fraction.
+
+    Whole numbers could be a counter, seconds or milliseconds.
+    """
+    column = table.columns[0]
+    if 0 in taken or not table.positional or not len(column.values):
+        return False
+    if column.values.dtype.kind in "mM":
+        return True
+    texts = as_cells(column.values[:50])
+    if not rises_evenly(column):
+        return False
+    if not cells.is_number(texts[0]):
+        return True
+    if column.label and not column.array:
+        return False
+    return settings.time_unit is not None or bool(np.any(numbers(table, 0, slice(0, 50), settings.decimal) % 1))
+
+
+def _times(table: Table, index: int, rows: slice, settings: FileSettings) -> Times:
+    def refuse(row: int, cause: str) -> InputError:
+        return InputError(f"{table.name}, {table.place(rows.start + row)}, {table.title(index)}: {cause}")
+
+    values = table.columns[index].values[rows]
+    if len(values) != rows.stop - rows.start:
+        raise InputError(f"{table.name}: the time in {table.title(index)} is shorter than the signals.")
+    unit = "clock time"
+    if values.dtype.kind in "mM":
+        seconds = clock.elapsed(values)
+    elif values.dtype.kind in "OUST" and (settings.date_format or _is_clock(as_cells(values[:1])[0])):
+        seconds = clock.clock_seconds(_with_dates(table, index, rows), settings.date_format, refuse)
+    else:
+        seconds = numbers(table, index, rows, settings.decimal)
+        unit = settings.time_unit or _stated_unit(table, index, seconds[0])
+        seconds = seconds if unit == "s" else seconds * SECONDS[unit]
+    if np.isnan(seconds).any():
+        raise refuse(int(np.isnan(seconds).argmax()), "the time is missing. Fill it in, or remove the row.")
+    return Times(seconds, f"{table.title(index)} ({unit})")
+
+
+def _is_clock(text: str) -> bool:
+    if cells.is_number(text):
+        return text.count(".") == 2
+    return any(character.isdigit() for character in text)
+
+
+def _with_dates(table: Table, index: int, rows: slice) -> list[str]:
+    """Times of day joined to their dates, where those have a column of their own."""
+    texts = as_cells(table.columns[index].values[rows])
+    dates = [column for column in table.columns if _is_date(column)]
+    if len(dates) != 1 or not clock.TIME_OF_DAY.fullmatch(texts[0]):
+        return texts
+    days = (text.removesuffix(" 00:00:00") for text in as_cells(_dates_as_text(dates[0].values[rows])))
+    return [f"{day} {text}" for day, text in zip(days, texts, strict=True)]
+
+
+def _dates_as_text(values: Array) -> Array:
+    return values.astype("datetime64[D]") if values.dtype.kind == "M" else values
+
+
+def _stated_unit(table: Table, index: int, first: float) -> str:
+    column = table.columns[index]
+    label = short_label(column)
+    spelling = labels.name_and_unit(label)[1] or column.unit or (label if labels.is_unit_name(label) else "")
+    unit = labels.time_unit(spelling)
+    if unit:
+        return unit
+    if cells.is_missing(spelling) and not abs(first) > LARGEST_PLAIN_SECONDS:
+        return "s"
+    cause = f"has the unknown unit {shown(spelling)}" if spelling else f"starts at {first:g}, too late for seconds"
+    raise InputError(
+        f"{table.name}: the time in {table.title(index)} {cause}. "
+        f"Set time_unit to one of {', '.join(SECONDS)}, or set time = false and give sample_time."
+    )
+
+
+def stated_sample_time(table: Table) -> tuple[float, str] | None:
+    """A sample time that the file holds as a single value, such as `Ts`, with its name."""
+    singles = {label.rpartition(".")[2]: value for label, value in table.scalars.items()}
+    for index, column in enumerate(table.columns):
+        if labels.loose(column.label) in PERIOD_NAMES and len(column.values) > 1:
+            first, second = as_cells(column.values[:2])
+            if cells.is_number(first) and cells.is_missing(second):
+                singles[column.label] = float(numbers(table, index, slice(0, 1), None)[0])
+    for label, value in singles.items():
+        if 0 < value < np.inf and labels.loose(label) in PERIOD_NAMES + RATE_NAMES:
+            return (value if labels.loose(label) in PERIOD_NAMES else 1 / value), shown(label)
+    return None
