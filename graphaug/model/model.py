@@ -1,17 +1,185 @@
-"""A trained model."""
+"""A trained model, and all that a user does with it. Everything here is in the user's units."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.data.record import Record
+from graphaug.errors import InputError
 from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.normalisation import Scaling
+from graphaug.model import arguments
+from graphaug.model.block_linear import linearise_block
 from graphaug.model.encoder import Encoder
+from graphaug.model.executors import executor_for
+from graphaug.model.linear import Linearisation, linearise
+from graphaug.model.prediction import predictions
+from graphaug.model.simulation import Run, free_run, normalised, states_at
+from graphaug.model.trajectory import Trajectory, is_sound, trajectory_of, warn_of_divergence
+from graphaug.model.wires import one_step, state_units
+from graphaug.physics.baseline import Baseline
+from graphaug.structure.structure import Structure
+
+if TYPE_CHECKING:
+    from graphaug.reference.simulator import Simulator
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
+    """A baseline with its learned correction, from `graphaug.discover`, `graphaug.fit` or `graphaug.load`.
+
+    Signals `u` and `y` are (samples, signals): arrays, tensors, or frames and dicts with the signals' names. They are
+    never changed. A state is the baseline's states followed by the extra states, which have no units. `warmup` is how
+    many leading samples of `y` find the initial state. `columns` and `reading` say how the training files were read.
+    """
+
     dynamics: Dynamics
     parameters: Array
     encoder: Encoder
     warmup: int
     columns: Mapping[str, str | int] = field(default_factory=dict)
+    reading: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def baseline(self) -> Baseline:
+        return self.dynamics.baseline
+
+    @property
+    def structure(self) -> Structure:
+        return self.dynamics.structure
+
+    @property
+    def sample_time(self) -> float:
+        return self.dynamics.sample_time
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return self.structure.state_names
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return self.structure.signals.inputs
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return self.structure.signals.outputs
+
+    @property
+    def parameter_count(self) -> int:
+        """The trainable entries of the baseline, of W and of the learned blocks. The encoder is counted apart."""
+        return len(self.parameters)
+
+    @property
+    def physical_parameters(self) -> dict[str, float]:
+        """The value of each of the baseline's parameters, estimated or fixed."""
+        estimates = iter(self.parameters)
+        return {p.name: p.nominal if p.fixed else float(next(estimates)) for p in self.baseline.parameters}
+
+    def simulate(self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None) -> Array:
+        """The free-run outputs (samples, outputs) for the inputs `u`, or for `u` samples if there are no inputs.
+
+        The run starts from the state that the first `warmup` rows of the measured `y` point to, from `initial_state`,
+        or, with neither, where the training records started. If it blows up, a warning says where.
+        """
+        return trajectory_of(self.dynamics, self._run(u, y, warmup, initial_state)).outputs
+
+    def trajectory(self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None) -> Trajectory:
+        """As `simulate`, with the states."""
+        return trajectory_of(self.dynamics, self._run(u, y, warmup, initial_state))
+
+    def estimate_state(self, u: Any, y: Any, *, warmup: int | None = None) -> Array:
+        """The state (states,) at the sample after the last row of `u` and `y`, from their last `warmup` rows."""
+        record, measured = self._record(u, y)
+        if measured != len(record):
+            raise InputError(f"u has {len(record)} samples and y has {measured}. Give both for the same samples.")
+        past = min(self._past(warmup), measured)
+        return self._states.restore(states_at(self, record, np.array([measured]), past)[0])
+
+    def step(self, x: Any, u: Any = None) -> tuple[Array, Array]:
+        """The next state and the present output, for one point (signals,) or a batch (points, signals)."""
+        x = self._states.normalise(arguments.points(x, "x", self.state_names, {}))
+        u = self.dynamics.normalisation.u.normalise(arguments.points(u, "u", self.input_names, self.columns))
+        if x.ndim == u.ndim == 2 and len(x) != len(u):
+            raise InputError(f"x has {len(x)} points and u has {len(u)}. Give one of them once, or both as often.")
+        batch = x.shape[:-1] or u.shape[:-1]
+        rows = (np.atleast_2d(np.broadcast_to(values, (*batch, values.shape[-1]))) for values in (x, u))
+        following, y = one_step(self.dynamics, self.parameters, *rows)
+        if not (is_sound(following) & is_sound(y)).all():
+            warn_of_divergence("The step blew up.", depth=1)
+        following, y = self._states.restore(following), self.dynamics.normalisation.y.restore(y)
+        return (following, y) if batch else (following[0], y[0])
+
+    def predict(self, u: Any, y: Any, steps: int = 1, *, warmup: int | None = None) -> Array:
+        """Outputs (samples, outputs), where row k is predicted from the `warmup` measurements up to row k - steps.
+
+        Rows that have too short a past are NaN.
+        """
+        record, measured = self._record(u, y)
+        ahead = predictions(self, record, measured, arguments.count(steps, "steps", 1), self._past(warmup))
+        return self.dynamics.normalisation.y.restore(ahead)
+
+    def linearize(self, x: Any = None, u: Any = None, *, block: str | None = None) -> Linearisation:
+        """The model, or one learned `block` with its extra states, around a point; by default the data's centre."""
+        inputs = self.dynamics.normalisation.u
+        x = self._state(self._states.offset if x is None else x, "x")
+        u = inputs.normalise(arguments.point(inputs.offset if u is None else u, "u", self.input_names, self.columns))
+        if block is None:
+            return linearise(self.dynamics, self.parameters, x, u)
+        return linearise_block(self.dynamics, self.parameters, block, x, u)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write a model file, which `graphaug.load` reads."""
+        from graphaug.model.file import save
+
+        return save(self, path)
+
+    def to_torch(self) -> "Simulator":
+        """A `torch.nn.Module` with a copy of the parameters, which simulates with gradients."""
+        from graphaug.reference.simulator import Simulator
+
+        return Simulator(self.dynamics, self.parameters, self.encoder.start)
+
+    def __repr__(self) -> str:
+        inputs, outputs, states = map(", ".join, (self.input_names, self.output_names, self.state_names))
+        return (
+            f"<Model{' ' if self.structure.name else ''}{self.structure.name}: ({inputs}) -> ({outputs}), "
+            f"states ({states}), {self.parameter_count} parameters, "
+            f"sample time {self.sample_time:g} s, warm-up {self.warmup}>"
+        )
+
+    @cached_property
+    def _states(self) -> Scaling:
+        return state_units(self.dynamics)
+
+    def _state(self, given: Any, label: str) -> Array:
+        return self._states.normalise(arguments.point(given, label, self.state_names, {}))
+
+    def _past(self, warmup: int | None) -> int:
+        return max(self.warmup, 1) if warmup is None else arguments.count(warmup, "warmup", 1)
+
+    def _record(self, u: Any, y: Any) -> tuple[Record, int]:
+        """The normalised record, with NaN where `y` has ended, and the length of `y`."""
+        inputs = arguments.samples(u, "u", self.input_names, self.columns)
+        outputs = np.full((len(inputs), len(self.output_names)), np.nan)
+        given = outputs[:0] if y is None else arguments.samples(y, "y", self.output_names, self.columns, gaps=True)
+        if len(given) > len(inputs):
+            raise InputError(f"y has {len(given)} samples and u only {len(inputs)}. Give an input for every sample.")
+        outputs[: len(given)] = given
+        return normalised(self.dynamics.normalisation, Record(inputs, outputs)), len(given)
+
+    def _run(self, u: Any, y: Any, warmup: int | None, initial_state: Any) -> Run:
+        record, measured = self._record(u, y)
+        warmup = self.warmup if warmup is None else arguments.count(warmup, "warmup", 0)
+        if initial_state is None:
+            return free_run(self, record, min(warmup, measured))
+        if y is not None:
+            raise InputError("Both y and initial_state say where the simulation starts. Give one of them.")
+        initial = self._state(initial_state, "initial_state")
+        states, outputs = executor_for(self.dynamics).rollout(self.parameters, initial[None], record.u[None])
+        return Run(0, states[0], outputs[0])

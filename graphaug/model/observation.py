@@ -1,0 +1,52 @@
+"""A model as it runs on measurements: what the diagnostics look at."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.data.record import Record
+from graphaug.model import simulation
+from graphaug.model.model import Model
+from graphaug.model.trajectory import sound_samples
+from graphaug.model.wires import source_values
+from graphaug.structure.ports import Port
+
+POINTS = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Free runs of `model`, in normalised signals, up to where each blows up if it does.
+
+    `x` and `u` are a random sample of the points visited. Each of `residuals` is one record after its warm-up, with
+    measured minus simulated outputs as its `y`.
+    """
+
+    model: Model
+    x: Array
+    u: Array
+    residuals: tuple[Record, ...]
+
+    @cached_property
+    def sources(self) -> dict[Port, Array]:
+        """The value of each source of W at the points."""
+        return source_values(self.model.dynamics, self.model.parameters, self.x, self.u)
+
+
+def observe(model: Model, records: Iterable[Record], *, normalised: bool = False) -> Observation:
+    """Simulate each record once. They are in the user's units, unless they are `normalised` already."""
+    states, inputs, residuals = [], [], []
+    for given in records:
+        record = given if normalised else simulation.normalised(model.dynamics.normalisation, given)
+        run = simulation.free_run(model, record, model.warmup)
+        end = sound_samples(run)
+        states.append(run.states[run.start : end])
+        inputs.append(record.u[run.start : end])
+        residuals.append(Record(record.u, record.y - run.outputs, record.name).part(model.warmup, end))
+    x, u = np.vstack(states), np.vstack(inputs)
+    # A regular stride could keep step with a periodic input.
+    chosen = np.random.default_rng(0).choice(len(x), min(len(x), POINTS), replace=False)
+    return Observation(model, x[chosen], u[chosen], tuple(residuals))

@@ -1,0 +1,93 @@
+"""What the ports and edges of a trained model carry: their weights, units and values."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.expression.node import evaluate, variables
+from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.lowering import ACTIVATIONS
+from graphaug.lfr.normalisation import Scaling
+from graphaug.model.executors import executor_for
+from graphaug.structure.ports import H_BASE, ONE, Edge, Port, ports
+from graphaug.structure.structure import Structure
+
+
+def weights_of(dynamics: Dynamics, parameters: Array) -> dict[Edge, float]:
+    """The entry of W for every edge, fixed or trained, between normalised signals."""
+    free = dynamics.layout.edges
+    return {
+        edge: float(parameters[free[edge]]) if edge.weight is None else edge.weight for edge in dynamics.structure.edges
+    }
+
+
+def units_of(dynamics: Dynamics, wanted: list[Port] | tuple[Port, ...]) -> Scaling:
+    """From the normalised values of ports to the user's units. A rate is per second."""
+    offsets, scales = np.reshape([_unit(dynamics, port) for port in wanted], (-1, 2)).T
+    return Scaling(offsets, scales)
+
+
+def state_units(dynamics: Dynamics) -> Scaling:
+    return units_of(dynamics, ports("x", dynamics.structure.state_count))
+
+
+def _unit(dynamics: Dynamics, port: Port) -> tuple[float, float]:
+    normalisation, number = dynamics.normalisation, port.number
+    count = len(dynamics.structure.signals.states)
+    if port.kind == "rate":
+        return 0.0, _unit(dynamics, Port("x", number))[1] / dynamics.sample_time
+    if port == ONE or port.learned or is_extra_state(dynamics.structure, port):
+        return 0.0, 1.0
+    if port.kind == "z":
+        return _unit(dynamics, Port("x", number) if number < count else Port("u", number - count))
+    is_output = port.kind == "y" or port.block == H_BASE
+    scaling = normalisation.y if is_output else normalisation.u if port.kind == "u" else normalisation.x
+    return scaling.offset[number], scaling.scale[number]
+
+
+def is_extra_state(structure: Structure, port: Port) -> bool:
+    """Whether `port` is an extra state, its next value or its rate."""
+    return port.kind in ("x", "next", "rate") and port.number >= len(structure.signals.states)
+
+
+def formula_name(structure: Structure, port: Port) -> str:
+    """The port as the side of an equation: `dv1/dt`, `v1[k+1]`, or its label."""
+    pattern = {"rate": "d{}/dt", "next": "{}[k+1]"}.get(port.kind)
+    return pattern.format(structure.signal_name(port)) if pattern else structure.label(port)
+
+
+def one_step(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> tuple[Array, Array]:
+    """The next states and the outputs at the normalised points `x` and `u`."""
+    states, outputs = executor_for(dynamics).rollout(parameters, x, u[:, None])
+    return states[:, 1], outputs[:, 0]
+
+
+def source_values(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> dict[Port, Array]:
+    """The normalised value of every source with an edge, at the points `x` and `u`.
+
+    Each output of a block is wired to a spare state and read after one step, which works on either executor.
+    """
+    structure, count = dynamics.structure, dynamics.structure.state_count
+    inner = sorted({edge.source for edge in structure.edges if edge.source.kind == "w"})
+    probes = tuple(Edge(port, Port("next", count + i), 1.0) for i, port in enumerate(inner))
+    probed = replace(structure, edges=structure.edges + probes, extra_states=structure.extra_states + len(inner))
+    following, _ = one_step(replace(dynamics, structure=probed), parameters, np.pad(x, ((0, 0), (0, len(inner)))), u)
+    sources = [*ports("x", count), *ports("u", u.shape[1]), ONE, *inner]
+    return dict(zip(sources, np.column_stack([x, u, np.ones(len(x)), following[:, count:]]).T, strict=True))
+
+
+def block_outputs(dynamics: Dynamics, parameters: Array, name: str, z: Array) -> Array:
+    """w (points, outputs) of one learned block at its inputs `z` (points, inputs)."""
+    block, layout = dynamics.structure.block(name), dynamics.layout.blocks[name]
+    if block.kind == "module":
+        import torch
+
+        from graphaug.reference.blocks import learned_block
+
+        return learned_block(block, layout, torch.tensor(parameters))(torch.tensor(z)).detach().numpy()
+    activation = [ACTIVATIONS[block.activation](*variables("z", 1))]
+    w = z if layout.layers else np.zeros((len(z), block.outputs))
+    for depth, (weights, biases) in enumerate(layout.layers):
+        w = (evaluate(activation, {"z": [w]})[0] if depth else w) @ parameters[weights].T + parameters[biases]
+    return w if layout.bypass is None else w + z @ parameters[layout.bypass].T
