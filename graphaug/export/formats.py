@@ -1,0 +1,49 @@
+"""The formats to which a model can be exported. A format is a function from a model and a path to files' contents."""
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+from graphaug.atomic import replacing
+from graphaug.errors import InputError
+from graphaug.export.c import c_files
+from graphaug.export.casadi import casadi_files
+from graphaug.export.lfr import mat_files, npz_files
+from graphaug.export.onnx import onnx_files
+from graphaug.export.python import python_files
+from graphaug.model.file import SUFFIX
+from graphaug.model.model import Model
+
+
+class Format(NamedTuple):
+    suffix: str
+    files: Callable[[Model, Path], dict[Path, bytes]]
+
+
+FORMATS = {
+    "c": Format(".c", c_files),
+    "casadi": Format(".casadi", casadi_files),
+    "onnx": Format(".onnx", onnx_files),
+    "python": Format(".py", python_files),
+    "mat": Format(".mat", mat_files),
+    "npz": Format(".npz", npz_files),
+}
+
+
+def export(model: Model, to: str, path: str | os.PathLike[str]) -> list[Path]:
+    """Write `model` in the format `to`, and return the files written. In a folder, the file is called "model"."""
+    if to not in FORMATS:
+        raise InputError(f'There is no export format "{to}". The formats are: {", ".join(FORMATS)}.')
+    target, suffix = Path(path), FORMATS[to].suffix
+    if target.suffix == SUFFIX:
+        raise InputError(f"{target} is the name of a model file. Export to another, such as {target.stem}{suffix}.")
+    if os.path.isdir(target) or os.fspath(path).endswith(("/", os.sep)):
+        target /= f"model{suffix}"
+    files = FORMATS[to].files(model, target)
+    # No file takes its place until all are written.
+    with ExitStack() as written:
+        for file, content in files.items():
+            written.enter_context(replacing(file)).write_bytes(content)
+    return list(files)

@@ -1,0 +1,117 @@
+"""What every export computes: the model's step and its encoder, as expression graphs in the user's units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.errors import InputError
+from graphaug.export.layers import layer, with_layers
+from graphaug.expression.node import Node, apply, substitute, variables
+from graphaug.expression.serial import merged
+from graphaug.lfr.lowering import step_graph
+from graphaug.lfr.normalisation import Scaling
+from graphaug.model.model import Model
+from graphaug.model.wires import state_units
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A function from arrays of the shapes in `arguments` to the vectors in `results`.
+
+    Variable (argument, i) is entry i of that argument in row-major order, and ("p", i) is a physical parameter.
+    """
+
+    name: str
+    arguments: dict[str, tuple[int, ...]]
+    results: dict[str, list[Node]]
+
+    @property
+    def roots(self) -> list[Node]:
+        return [node for nodes in self.results.values() for node in nodes]
+
+
+@dataclass(frozen=True, eq=False)
+class Exported:
+    """A model as its exports see it. `encode` reads `samples` rows and gives the state at row `lag` of them."""
+
+    step: Routine
+    encode: Routine
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    parameters: dict[str, float]
+    sample_time: float
+    default_state: Array
+    samples: int
+    lag: int
+
+
+def exported(model: Model) -> Exported:
+    dynamics, encoder = model.dynamics, model.encoder
+    if not dynamics.traced:
+        raise InputError(
+            "This model cannot be exported as code, because its baseline could not be traced or a learned block is a "
+            "torch module. Use model.to_torch(), or export its matrices as mat or npz."
+        )
+    signals, states = dynamics.baseline.signals, state_units(dynamics)
+    return Exported(
+        _step(model, states),
+        _encode(model, states),
+        dynamics.structure.state_names,
+        signals.inputs,
+        signals.outputs,
+        {p.name: float(value) for p, value in zip(dynamics.baseline.estimated, model.parameters, strict=False)},
+        float(dynamics.sample_time),
+        states.restore(encoder.start),
+        encoder.samples,
+        encoder.lag,
+    )
+
+
+def _step(model: Model, states: Scaling) -> Routine:
+    dynamics, scalings = model.dynamics, model.dynamics.normalisation
+    graph, nx, nu = step_graph(dynamics), len(states.scale), len(scalings.u.scale)
+    arguments = {"x": _normalised(variables("x", nx), states), "u": _normalised(variables("u", nu), scalings.u)}
+    roots = merged(substitute(_restored(graph.next, states) + _restored(graph.y, scalings.y), arguments))
+    learned = dict(list(enumerate(model.parameters.tolist()))[dynamics.layout.physical :])
+    roots = with_layers(roots, learned)
+    return Routine("step", {"x": (nx,), "u": (nu,)}, {"x_next": roots[:nx], "y": roots[nx:]})
+
+
+def _encode(model: Model, states: Scaling) -> Routine:
+    encoder, scalings = model.encoder, model.dynamics.normalisation
+    nu, ny, lag = len(scalings.u.scale), len(scalings.y.scale), encoder.lag
+    u, y = variables("u", encoder.samples * nu), variables("y", encoder.samples * ny)
+    past = y[: lag * ny] + u[: lag * nu]
+    offset = np.concatenate([np.tile(scalings.y.offset, lag), np.tile(scalings.u.offset, lag)])
+    scale = np.concatenate([np.tile(scalings.y.scale, lag), np.tile(scalings.u.scale, lag)])
+
+    def of_past(weights: Array, biases: Array) -> list[Node]:
+        return layer(weights / scale, biases - weights @ (offset / scale), past)
+
+    x = of_past(encoder.weights, encoder.bias if encoder.samples else encoder.start)
+    if encoder.layers and encoder.samples:
+        network = of_past(*encoder.layers[0])
+        for weights, biases in encoder.layers[1:]:
+            network = layer(weights, biases, [apply("tanh", unit) for unit in network])
+        x = [linear + correction for linear, correction in zip(x, network, strict=True)]
+    for state, output in encoder.measured:
+        x[state] = _normalised(y[lag * ny :], scalings.y)[output]
+    arguments = {"u": (encoder.samples, nu), "y": (encoder.samples, ny)}
+    return Routine("encode", dict(arguments), {"x": _restored(x, states)})
+
+
+def _normalised(nodes: Sequence[Node], scaling: Scaling) -> list[Node]:
+    return list(scaling.normalise(np.array(nodes, dtype=object)))
+
+
+def _restored(nodes: Sequence[Node], scaling: Scaling) -> list[Node]:
+    return list(scaling.restore(np.array(nodes, dtype=object)))
+
+
+def encoder_path(path: Path) -> Path:
+    """Where the encoder goes in a format that holds one function a file."""
+    return path.with_name(f"{path.stem}_encode{path.suffix}")
