@@ -9,7 +9,7 @@ from graphaug.signals import Signals
 from graphaug.structure.block import Block
 from graphaug.structure.draft import Draft
 from graphaug.structure.ports import F_BASE, H_BASE, PHYSICS, Port, ports
-from graphaug.structure.spelling import nearest
+from graphaug.structure.spelling import suggestion
 from graphaug.structure.structure import Structure, arguments, baseline_edges
 
 _FORMS = ("SP", "SSO", "SSI", "DP", "DSO", "DSI")
@@ -35,7 +35,7 @@ def named(name: str, signals: Signals, settings: StructureSettings | None = None
     standard = standard_name(name)
     if standard is None:
         raise InputError(
-            f'There is no structure called "{name}".{nearest(name, NAMES)} The names are: {", ".join(NAMES)}. '
+            f'There is no structure called "{name}".{suggestion(name, NAMES)} The names are: {", ".join(NAMES)}. '
             'One S- and one O- structure combine, as in "S-DP+O-DSO". Or give the path of a structure file.'
         )
     settings = settings or StructureSettings()

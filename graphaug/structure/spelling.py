@@ -1,11 +1,12 @@
 """Help with a name that is nearly right."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+
+from graphaug.settings_check import nearest
 
 
-def nearest(name: str, names: Iterable[str]) -> str:
+def suggestion(name: str, names: Iterable[str]) -> str:
     """A sentence, with a leading space, that offers the nearest of `names`; empty if none is near."""
-    spellings = {known.lower(): known for known in names}
-    close = get_close_matches(name.lower(), spellings, n=1, cutoff=0.5)
-    return f' Did you mean "{spellings[close[0]]}"?' if close else ""
+    spellings = {known.replace("-", "_"): known for known in names}
+    close = nearest(name, spellings, cutoff=0.5)
+    return f' Did you mean "{spellings[close]}"?' if close else ""

@@ -1,9 +1,11 @@
 """A structure: a mask on W, with its learned blocks and extra states."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from graphaug.errors import InputError
 from graphaug.signals import Signals
 from graphaug.structure.block import Block
 from graphaug.structure.checks import check_edges, check_loops, check_parts
@@ -128,6 +130,58 @@ class Structure:
 
     def edge_label(self, edge: Edge) -> str:
         return f"{self.label(edge.source)} -> {self.label(edge.target)}"
+
+    @staticmethod
+    def from_edges(
+        baseline: Any,
+        edges: Iterable[Any],
+        *,
+        blocks: Mapping[str, Any] | Iterable[Block] = (),
+        extra_states: int = 0,
+        remove: Iterable[Any] = (),
+        name: str = "",
+    ) -> "Structure":
+        """The edges of `baseline` itself, less `remove`, plus `edges`.
+
+        "p1 -> v1+" is a free edge and "p1 -> v1+ = 0.5" a fixed one; so are ("p1", "v1+") and ("p1", "v1+", 0.5).
+        "p1, v1 -> net -> v1'" joins a block by unit edges. `blocks` maps a name to its options (kind, hidden,
+        activation) or to a `torch.nn.Module`.
+        """
+        from graphaug.structure.edge_list import from_edges
+
+        signals = getattr(baseline, "signals", baseline)
+        if not isinstance(signals, Signals):
+            raise InputError(f"Structure.from_edges takes the Baseline first, then the edges, and got {baseline!r}.")
+        return from_edges(signals, edges, blocks, extra_states, remove, name)
+
+    def to_toml(self) -> str:
+        """The text of a structure file."""
+        from graphaug.structure.file import to_toml
+
+        return to_toml(self)
+
+    def to_networkx(self) -> Any:
+        """G_LFR as a `networkx.DiGraph`, with nodes such as "x:p1" and "rate:v1'". Fixed edges have a `weight`."""
+        from graphaug.structure.graphs import to_networkx
+
+        return to_networkx(self)
+
+    @staticmethod
+    def from_networkx(graph: Any) -> "Structure":
+        """The structure of a graph from `to_networkx`, whose edges may have been changed."""
+        from graphaug.structure.graphs import from_networkx
+
+        return from_networkx(graph)
+
+    def to_graphml(self) -> str:
+        from graphaug.structure.graphs import to_graphml
+
+        return to_graphml(self)
+
+    def to_dot(self) -> str:
+        from graphaug.structure.graphs import to_dot
+
+        return to_dot(self)
 
     def to_json(self) -> dict[str, Any]:
         """All of the structure, with its signals, as plain values. Of a user's module only the size is kept."""

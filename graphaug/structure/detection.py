@@ -1,0 +1,191 @@
+"""From a mask to a name: which of the catalogue's structures it is, contains, or is a sparse case of."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from graphaug.arrays import Array
+from graphaug.errors import InputError
+from graphaug.settings import StructureSettings
+from graphaug.signals import Signals
+from graphaug.structure.catalogue import NAMES, OUTPUT_NAMES, STATE_NAMES, named, standard_name
+from graphaug.structure.matrices import mask
+from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge, Port
+from graphaug.structure.pruning import live_edges
+from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.summary import block_ends, corrections, names, nonlinear
+
+_MOST_NAMES = 3
+_Pairs = frozenset[tuple[Port, Port]]
+
+
+@dataclass(frozen=True)
+class Detection:
+    """The structure that a mask is, those that it contains, and the smallest of which it is a sparse case."""
+
+    name: str | None
+    contains: tuple[str, ...]
+    within: str | None
+
+
+def detect(
+    structure: Structure, weights: Mapping[Edge, float] | Array | None = None, threshold: float = 0.0
+) -> Detection:
+    """Compare patterns of dependency; the kind, size and number of the learned blocks do not matter.
+
+    With `weights`, by edge or as a matrix like `mask(structure)`, entries no larger than `threshold` are absent.
+    """
+    if weights is not None:
+        structure = _thinned(structure, weights, threshold)
+    edges, extra, upstream = _extra_states(structure)
+    pattern = _pattern(structure.signals, edges, extra)
+    alone = [_pattern(structure.signals, edges, [state]) for state in extra] or [pattern]
+    parts = {name: _named_pattern(name, structure.signals, min(len(extra), 1), 0) for name in NAMES}
+    own = {name: _own_equation(name, part, structure.signals) for name, part in parts.items() if part}
+    contains = [name for name, part in own.items() if any(part.is_in(each) for each in alone)]
+    wider = [(other.size, name) for name, other in _rivals(structure, len(extra), upstream) if pattern.fits(other)]
+    name = _name(structure)
+    return Detection(name, tuple(contains), name or (min(wider)[1] if wider else None))
+
+
+def describe(structure: Structure) -> str:
+    """The name for tables: the user's own, the catalogue's, or a few words such as "p1->v1 +2 states"."""
+    if structure.name and standard_name(structure.name) is None:
+        return structure.name
+    pairs = corrections(structure)
+    if not pairs:
+        return "baseline"
+    name = _name(structure)
+    return name if name and name != "baseline" else _in_words(structure, pairs)
+
+
+@dataclass(frozen=True)
+class _Pattern:
+    """(source, target) pairs that are `direct` or pass a `learned` block, and what each block gives each target."""
+
+    direct: _Pairs
+    learned: _Pairs
+    functions: frozenset[tuple[frozenset[Port], Port]]
+
+    @property
+    def size(self) -> int:
+        return len(self.direct) + len(self.learned)
+
+    def is_in(self, other: "_Pattern") -> bool:
+        return (self.direct <= other.direct and self.learned <= other.learned) and all(
+            any(target == theirs and reads <= more for more, theirs in other.functions)
+            for reads, target in self.functions
+        )
+
+    def fits(self, other: "_Pattern") -> bool:
+        """Whether `other` can do all that this can. A learned function takes in direct edges and offsets."""
+        offsets = {(ONE, target) for _, target in other.functions}
+        return self.learned <= other.learned and self.direct - other.direct - offsets <= other.learned
+
+
+def _pattern(signals: Signals, edges: list[Edge], extra: list[int]) -> _Pattern:
+    """The pattern among the baseline's signals and the states `extra`, which are renumbered in that order."""
+    numbers = {old: new for new, old in enumerate([*range(len(signals.states)), *extra])}
+
+    def moved(*ports: Port) -> list[Port]:
+        kept = [port for port in ports if not _is_state(port) or port.number in numbers]
+        return [Port(port.kind, numbers[port.number]) if _is_state(port) else port for port in kept]
+
+    reads = {name: frozenset(moved(*ends)) - {ONE} for name, ends in block_ends(edges).items()}
+    rows = [(edge.source, target) for edge in edges if not edge.target.learned for target in moved(edge.target)]
+    functions = frozenset((reads[source.block], target) for source, target in rows if source.learned)
+    direct = frozenset((new, target) for source, target in rows if not source.learned for new in moved(source))
+    return _Pattern(direct, frozenset((source, target) for ends, target in functions for source in ends), functions)
+
+
+def _own_equation(name: str, pattern: _Pattern, signals: Signals) -> _Pattern:
+    """A state structure asks nothing of the output equation, nor an output structure of the state equation."""
+    if name not in STATE_NAMES + OUTPUT_NAMES:
+        return pattern
+    other = H_BASE if name in STATE_NAMES else F_BASE
+    wires = {(source, target) for source, target, _ in baseline_edges(signals) if other in (source.block, target.block)}
+    return replace(pattern, direct=pattern.direct - wires)
+
+
+def _is_state(port: Port) -> bool:
+    return port.kind in ("x", "next", "rate")
+
+
+def _extra_states(structure: Structure) -> tuple[list[Edge], list[int], int]:
+    """The live edges and extra states. Those that act on the state equation come first, and are counted."""
+    edges, count = live_edges(structure), len(structure.signals.states)
+    ends = block_ends(edges)
+    extra = {edge.source.number for edge in edges if edge.source.kind == "x" and edge.source.number >= count}
+    acting = {
+        source.number
+        for edge in edges
+        if not (edge.target.learned or edge.target.kind == "y" or edge.target.block == H_BASE)
+        and not (_is_state(edge.target) and edge.target.number >= count)
+        for source in (ends[edge.source.block] if edge.source.learned else (edge.source,))
+        if source.kind == "x"
+    }
+    return edges, sorted(extra & acting) + sorted(extra - acting), len(extra & acting)
+
+
+@lru_cache(maxsize=4096)
+def _named_pattern(name: str, signals: Signals, extra: int, output_extra: int) -> _Pattern | None:
+    """None where the name does not exist for this baseline, or is a dynamic one without its states."""
+    sizes = zip(name.split("+"), (extra, output_extra), strict=False)
+    if any("-D" in part and not size for part, size in sizes):
+        return None
+    try:
+        structure = named(name, signals, StructureSettings(extra_states=extra, output_extra_states=output_extra))
+    except InputError:
+        return None
+    return _pattern(signals, live_edges(structure), list(range(len(signals.states), structure.state_count)))
+
+
+def _rivals(structure: Structure, extra: int, upstream: int) -> Iterator[tuple[str, _Pattern]]:
+    """Every named structure, sized like `structure`."""
+    sized = [(name, extra, 0) for name in NAMES]
+    sized += [(f"{state}+{output}", upstream, extra - upstream) for state in STATE_NAMES for output in OUTPUT_NAMES]
+    for name, *sizes in sized:
+        if pattern := _named_pattern(name, structure.signals, *sizes):
+            yield name, pattern
+
+
+def _name(structure: Structure) -> str | None:
+    edges, extra, upstream = _extra_states(structure)
+    pattern = _pattern(structure.signals, edges, extra)
+    rivals = _rivals(structure, len(extra), upstream)
+    matches = [name for name, other in rivals if other.is_in(pattern) and pattern.fits(other)]
+    # On a very small baseline two names can have one pattern.
+    return structure.name if structure.name in matches else next(iter(matches), None)
+
+
+def _thinned(structure: Structure, weights: Mapping[Edge, float] | Array, threshold: float) -> Structure:
+    matrix = mask(structure, weights)
+    rows, columns = ({port: i for i, port in enumerate(axis)} for axis in (matrix.row_ports, matrix.column_ports))
+    small = abs(matrix.values) <= threshold
+    return replace(structure, edges=tuple(e for e in structure.edges if not small[rows[e.target], columns[e.source]]))
+
+
+def _in_words(structure: Structure, pairs: set[tuple[Port, Port]]) -> str:
+    edges, extra, _ = _extra_states(structure)
+    parts = [_arrow(reach.reads, reach.writes) for reach in nonlinear(structure)]
+    nonlinear_blocks = {block.name for block in structure.blocks if block.nonlinear}
+    linear = replace(structure, edges=tuple(edge for edge in edges if edge.source.block not in nonlinear_blocks))
+    # A wire that a nonlinear block has taken over is part of that block's correction.
+    taken = {edge[:2] for edge in baseline_edges(structure.signals)} - {edge[:2] for edge in edges} if parts else set()
+    linear_pairs = corrections(linear) & pairs - taken
+    terms = [pair for pair in linear_pairs if not any(_is_state(port) and port.number in extra for port in pair)]
+    words = ["; ".join(parts)] if parts else []
+    if terms and parts:
+        words.append(f"+{len(terms)} linear")
+    elif terms:
+        reads, writes = (names(structure, side) for side in zip(*terms, strict=True))
+        words.append(f"linear {_arrow(reads, writes)}")
+    if extra:
+        words.append(f"+{len(extra)} state{'s' * (len(extra) > 1)}")
+    # A table cell that starts with "+" is a formula to a spreadsheet.
+    return " ".join(words if parts or terms else ["baseline", *words])
+
+
+def _arrow(reads: tuple[str, ...], writes: tuple[str, ...]) -> str:
+    sides = [",".join(side) if len(side) <= _MOST_NAMES else f"{len(side)} signals" for side in (reads, writes)]
+    return f"{sides[0] or '1'}->{sides[1]}"

@@ -1,0 +1,92 @@
+"""The structure file: a list of edges in TOML, made to be written by hand."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from graphaug.data.files import read_text
+from graphaug.errors import InputError
+from graphaug.limits import MAX_STUDY_BYTES
+from graphaug.settings import StructureSettings
+from graphaug.signals import Signals
+from graphaug.structure.edge_list import ARROW, BLOCK_OPTIONS, from_edges
+from graphaug.structure.ports import Edge
+from graphaug.structure.spelling import suggestion
+from graphaug.structure.structure import Structure, baseline_edges
+
+FORMAT = 1
+_KEYS: dict[str, tuple[type, str]] = {
+    "format": (int, "format = 1"),
+    "name": (str, 'name = "hardening spring"'),
+    "extra_states": (int, "extra_states = 2"),
+    "edges": (list, 'edges = ["p1 -> net -> v1+"]'),
+    "remove": (list, 'remove = ["u -> f_base.u"]'),
+    "blocks": (dict, "[blocks.net]"),
+}
+
+
+def read_structure(path: Path, signals: Signals, settings: StructureSettings | None = None) -> Structure:
+    """Blocks take from `settings` the options that the file leaves out."""
+    text = read_text(path, MAX_STUDY_BYTES)
+    try:
+        table = tomllib.loads(text)
+        _check(table)
+        edges, blocks, remove = table["edges"], table.get("blocks", {}), table.get("remove", ())
+        return from_edges(signals, edges, blocks, table.get("extra_states", 0), remove, table.get("name", ""), settings)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not a structure file in TOML: {error}. Text needs straight quotes.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _check(table: dict[str, Any]) -> None:
+    if isinstance(table.get("format"), int) and table["format"] != FORMAT:
+        raise InputError(
+            f"this is format {table['format']}, and this graphaug reads format {FORMAT}. Upgrade graphaug."
+        )
+    for key, value in table.items():
+        if key not in _KEYS:
+            raise InputError(f'there is no key "{key}".{suggestion(key, _KEYS)} The keys are: {", ".join(_KEYS)}.')
+        if type(value) is not _KEYS[key][0]:
+            raise InputError(f"{key} cannot be {value!r}. Write it like this: {_KEYS[key][1]}")
+    for name, options in table.get("blocks", {}).items():
+        if not isinstance(options, dict):
+            raise InputError(f'blocks has "{name}", which is no table. Start each block with a line like [blocks.net].')
+        for key in _KEYS.keys() & options.keys() - {"name"}:
+            raise InputError(f"{key} comes after [blocks.{name}], so it belongs to that block. Move it to the top.")
+    if "edges" not in table:
+        raise InputError(f"there is no list of edges. Add one like this: {_KEYS['edges'][1]}")
+
+
+def to_toml(structure: Structure) -> str:
+    """The text of a structure file that reads back as `structure`."""
+    wires = baseline_edges(structure.signals)
+    ends = {(edge.source, edge.target) for edge in structure.edges}
+    removed = [Edge(source, target) for source, target, _ in wires if (source, target) not in ends]
+    lines = [f"format = {FORMAT}", f"name = {_value(structure.name)}", f"extra_states = {structure.extra_states}"]
+    for key, edges in (("remove", removed), ("edges", [edge for edge in structure.edges if edge not in wires])):
+        if edges or key == "edges":
+            lines += [f"{key} = [", *(f"    {_value(_entry(structure, edge))}," for edge in edges), "]"]
+    for block in structure.blocks:
+        if block.kind == "module":
+            raise InputError(
+                f'The block "{block.name}" is a torch module, which a file cannot hold. Keep it in Python.'
+            )
+        key = block.name if re.fullmatch("[A-Za-z0-9_]+", block.name) else _value(block.name)
+        lines += ["", f"[blocks.{key}]", *(f"{name} = {_value(getattr(block, name))}" for name in BLOCK_OPTIONS)]
+    return "\n".join(lines) + "\n"
+
+
+def _entry(structure: Structure, edge: Edge) -> Any:
+    """The edge as text, or as a list where a name holds one of the text's own marks."""
+    labels = [structure.label(edge.source), structure.label(edge.target)]
+    weight = [] if edge.weight is None else [float(edge.weight)]
+    if any(ARROW.search(label) or re.search("[,=]", label) or label != label.strip() for label in labels):
+        return [*labels, *weight]
+    return " = ".join([structure.edge_label(edge), *map(repr, weight)])
+
+
+def _value(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

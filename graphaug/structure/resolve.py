@@ -1,0 +1,41 @@
+"""From whatever the user gives as a structure to a `Structure`."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from graphaug.errors import InputError
+from graphaug.settings import StructureSettings
+from graphaug.signals import Signals
+from graphaug.structure.catalogue import named, standard_name
+from graphaug.structure.structure import Structure
+
+
+def resolve(
+    given: str | os.PathLike[str] | Structure, signals: Signals, settings: StructureSettings | None = None
+) -> Structure:
+    """`given` is a name from the catalogue, the path of a structure file, or a structure."""
+    if isinstance(given, Structure):
+        return _for_signals(given, signals)
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f'{given!r} is no structure. Give a name such as "S-DP", a structure file or a Structure.')
+    if isinstance(given, str) and (standard_name(given) or not _looks_like_path(given)):
+        return named(given, signals, settings)
+    from graphaug.structure.file import read_structure
+
+    return read_structure(Path(given), signals, settings)
+
+
+def _looks_like_path(text: str) -> bool:
+    return any(mark in text for mark in "./\\") or os.path.isfile(text)
+
+
+def _for_signals(structure: Structure, signals: Signals) -> Structure:
+    """Edited physics may keep its signals and change what reads what, so the loops are checked again."""
+    theirs, ours = ((each.states, each.inputs, each.outputs) for each in (structure.signals, signals))
+    if theirs != ours:
+        raise InputError(
+            f"This structure is for a baseline with the states, inputs and outputs {theirs}, and this one has {ours}. "
+            "Build it from the baseline that you train."
+        )
+    return structure if structure.signals == signals else replace(structure, signals=signals)

@@ -1,0 +1,47 @@
+"""Every structure of a small space."""
+
+import os
+from collections.abc import Iterator
+
+from graphaug.errors import InputError
+from graphaug.search.space import Space
+from graphaug.search.space_listing import count_designs, designs
+from graphaug.search.strategies.once import Ask, OnceStrategy
+from graphaug.settings import SearchSettings
+from graphaug.structure.structure import Structure
+
+# Nothing has been trained yet when the space is counted, so a time budget is turned into trials at a nominal rate.
+_SECONDS_A_CANDIDATE = 1.0
+_DEFAULT_SECONDS = 120.0
+_COUNTED = 20_000
+
+
+class ExhaustiveStrategy(OnceStrategy):
+    """Counts the space first, and refuses one that the budget cannot cover."""
+
+    origin = "exhaustive"
+
+    def __init__(self, space: Space, settings: SearchSettings) -> None:
+        super().__init__(space, settings)
+        affordable = _affordable(settings)
+        cap = max(affordable, _COUNTED) + 1
+        self.count = count_designs(space, cap)
+        if self.count > affordable:
+            size = f"more than {cap - 1:,}" if self.count == cap else f"{self.count:,}"
+            raise InputError(
+                f'The strategy "exhaustive" would train {size} structures, and the budget covers about {affordable:,}. '
+                'Shrink the space with level = "block", max_blocks = 1, max_extra_states = 0, max_parameters, exact '
+                'or forbid; raise trials or time_budget; or use strategy = "auto".'
+            )
+        self._remaining = (design.build() for design in designs(space, cap))
+
+    def offers(self, ask: Ask) -> Iterator[Structure]:
+        return self._remaining
+
+
+def _affordable(settings: SearchSettings) -> int:
+    if settings.trials is not None and settings.time_budget is None:
+        return settings.trials
+    seconds = _DEFAULT_SECONDS if settings.time_budget is None else settings.time_budget
+    by_time = int(seconds * (settings.jobs or os.cpu_count() or 1) / _SECONDS_A_CANDIDATE)
+    return min(by_time, settings.trials or by_time)
