@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.data.frames import frame_table, is_frame
+from graphaug.data.named_arrays import arrays_table, as_array
+from graphaug.data.selection import CONVENTIONAL, Mapped, select
+from graphaug.data.table import numbers
 from graphaug.errors import InputError
 from graphaug.structure.block import is_count
 
-Columns = Mapping[str, str | int]
 
-
-def samples(given: Any, label: str, names: Sequence[str], columns: Columns, *, gaps: bool = False) -> Array:
-    """(samples, signals) from an array in either orientation, a tensor, a frame or a dict. `gaps` allows NaN."""
-    if not names and is_count(given):
-        return np.zeros((given, 0))
-    values = _numbers(_by_name(given, label, names, columns), label)
+def samples(given: Any, kind: str, names: Sequence[str], columns: Mapped) -> Array:
+    """The "input" or "output" signals as (samples, signals), from an array either way up, a tensor or a table."""
+    label = CONVENTIONAL[kind]
+    if not names and (is_count(given) or is_frame(given)):
+        return np.zeros((len(given) if is_frame(given) else given, 0))
+    named = is_frame(given) or isinstance(given, Mapping)
+    values = _named(given, kind, names, columns) if named else _numbers(given, label)
     if values.ndim == 1 and len(names) == 1:
         values = values[:, None]
     elif values.ndim == 2 and values.shape[1] != len(names) == len(values):
@@ -24,15 +28,20 @@ def samples(given: Any, label: str, names: Sequence[str], columns: Columns, *, g
     if values.ndim != 2 or values.shape[1] != len(names):
         way_out = f"Give it the shape (samples, {len(names)})." if names else "Give the number of samples instead."
         raise InputError(f"{label} has the shape {values.shape}, and should hold {_listed(names)}. {way_out}")
-    _check_finite(np.where(np.isnan(values), 0.0, values) if gaps else values, label, names)
+    _check_finite(np.where(np.isnan(values), 0.0, values) if kind == "output" else values, label, names)
     return values
 
 
-def points(given: Any, label: str, names: Sequence[str], columns: Columns) -> Array:
-    """One point (signals,) or a batch of them (points, signals)."""
+def points(given: Any, label: str, names: Sequence[str]) -> Array:
+    """One point (signals,) or a batch of them (points, signals). A dict, a series or a frame may name the signals."""
     if given is None and not names:
         return np.zeros(0)
-    values = np.atleast_1d(_numbers(_by_name(given, label, names, columns), label))
+    if hasattr(given, "keys") and any(isinstance(key, str) for key in list(given.keys())):
+        if missing := [name for name in names if name not in given]:
+            raise InputError(f'{label} has no entry "{missing[0]}". Give {_listed(names)}, by name or in that order.')
+        values = _numbers([given[name] for name in names], label).T
+    else:
+        values = np.atleast_1d(_numbers(given, label))
     if values.ndim > 2 or values.shape[-1] != len(names):
         raise InputError(
             f"{label} has the shape {values.shape}, and should hold {_listed(names)}. Give the shape ({len(names)},)."
@@ -41,8 +50,8 @@ def points(given: Any, label: str, names: Sequence[str], columns: Columns) -> Ar
     return values
 
 
-def point(given: Any, label: str, names: Sequence[str], columns: Columns) -> Array:
-    values = np.atleast_2d(points(given, label, names, columns))
+def point(given: Any, label: str, names: Sequence[str]) -> Array:
+    values = np.atleast_2d(points(given, label, names))
     if len(values) != 1:
         raise InputError(f"{label} has the shape {values.shape}. Give one point, of the shape ({len(names)},).")
     return values[0]
@@ -54,37 +63,31 @@ def count(given: Any, label: str, least: int) -> int:
     return int(given)
 
 
-def _by_name(given: Any, label: str, names: Sequence[str], columns: Columns) -> Any:
-    """The signals of a frame or a dict in the model's order, each under its own name or that of its column."""
-    if not (isinstance(given, Mapping) or hasattr(given, "columns")):
-        return given
-    present = list(given.keys() if isinstance(given, Mapping) else given.columns)
-    if not names:
-        return np.zeros((len(given), 0)) if hasattr(given, "columns") else []
-    keys = [columns[name] if columns.get(name, name) in present and name in columns else name for name in names]
-    missing = [name for name, key in zip(names, keys, strict=True) if key not in present]
-    if missing and present == list(range(len(names))):
-        keys = present
-    elif missing:
-        raise InputError(
-            f'{label} has no column for "{missing[0]}". Its columns are: {", ".join(map(str, present))}. '
-            f"Rename one, or give an array with {_listed(names)} in that order."
-        )
-    signals = [np.squeeze(_numbers(given[key], f'The column "{key}" of {label}')) for key in keys]
-    if any(signal.ndim > 1 or signal.shape != signals[0].shape for signal in signals):
-        raise InputError(f"The columns of {label} have the shapes {[s.shape for s in signals]}. Give equal lengths.")
-    return np.column_stack(signals) if np.ndim(given[keys[0]]) else np.array(signals)
+def _named(given: Any, kind: str, names: Sequence[str], columns: Mapped) -> Array:
+    """Columns are found by the same rules as in training."""
+    label = CONVENTIONAL[kind]
+    table = frame_table(label, given) if is_frame(given) else arrays_table(label, given)
+    found = []
+    for name, index in zip(names, select(table, kind, names, columns, alone=True, later=True), strict=True):
+        if index is None:
+            raise InputError(
+                f'{label} has no column for "{name}". Its columns are: {table.listing()}. '
+                f"Rename one, or give an array with {_listed(names)} in that order."
+            )
+        found.append(numbers(table, index, slice(None), None))
+    if len(set(map(len, found))) > 1:
+        raise InputError(f"The signals in {label} have {list(map(len, found))} samples. Cut them to one length.")
+    return np.array(found).T
 
 
 def _numbers(given: Any, label: str) -> Array:
-    if hasattr(given, "detach"):
-        given = given.detach().cpu().tolist() if "bfloat" in str(given.dtype) else given.detach().cpu().numpy()
     try:
-        if given is None or np.asarray(given).dtype.kind not in "biufO":
-            raise TypeError(f"it is {given!r:.60}")
-        return np.ma.filled(np.ma.array(given, dtype=float, copy=True), np.nan).view(np.ndarray)
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"{label} is not an array of real numbers: {error}. Give an array, tensor or frame.") from None
+        values = as_array(given, label)
+        if given is not None and values.dtype.kind in "biufO":
+            return values.astype(float)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{label} is not an array of real numbers: {given!r:.60}. Give an array, a tensor or a frame.")
 
 
 def _check_finite(values: Array, label: str, names: Sequence[str]) -> None:

@@ -103,8 +103,8 @@ class Model:
 
     def step(self, x: Any, u: Any = None) -> tuple[Array, Array]:
         """The next state and the present output, for one point (signals,) or a batch (points, signals)."""
-        x = self._states.normalise(arguments.points(x, "x", self.state_names, {}))
-        u = self.dynamics.normalisation.u.normalise(arguments.points(u, "u", self.input_names, self.columns))
+        x = self._states.normalise(arguments.points(x, "x", self.state_names))
+        u = self.dynamics.normalisation.u.normalise(arguments.points(u, "u", self.input_names))
         if x.ndim == u.ndim == 2 and len(x) != len(u):
             raise InputError(f"x has {len(x)} points and u has {len(u)}. Give one of them once, or both as often.")
         batch = x.shape[:-1] or u.shape[:-1]
@@ -128,7 +128,7 @@ class Model:
         """The model, or one learned `block` with its extra states, around a point; by default the data's centre."""
         inputs = self.dynamics.normalisation.u
         x = self._state(self._states.offset if x is None else x, "x")
-        u = inputs.normalise(arguments.point(inputs.offset if u is None else u, "u", self.input_names, self.columns))
+        u = inputs.normalise(arguments.point(inputs.offset if u is None else u, "u", self.input_names))
         if block is None:
             return linearise(self.dynamics, self.parameters, x, u)
         return linearise_block(self.dynamics, self.parameters, block, x, u)
@@ -158,16 +158,16 @@ class Model:
         return state_units(self.dynamics)
 
     def _state(self, given: Any, label: str) -> Array:
-        return self._states.normalise(arguments.point(given, label, self.state_names, {}))
+        return self._states.normalise(arguments.point(given, label, self.state_names))
 
     def _past(self, warmup: int | None) -> int:
         return max(self.warmup, 1) if warmup is None else arguments.count(warmup, "warmup", 1)
 
     def _record(self, u: Any, y: Any) -> tuple[Record, int]:
         """The normalised record, with NaN where `y` has ended, and the length of `y`."""
-        inputs = arguments.samples(u, "u", self.input_names, self.columns)
+        inputs = arguments.samples(u, "input", self.input_names, self.columns)
         outputs = np.full((len(inputs), len(self.output_names)), np.nan)
-        given = outputs[:0] if y is None else arguments.samples(y, "y", self.output_names, self.columns, gaps=True)
+        given = outputs[:0] if y is None else arguments.samples(y, "output", self.output_names, self.columns)
         if len(given) > len(inputs):
             raise InputError(f"y has {len(given)} samples and u only {len(inputs)}. Give an input for every sample.")
         outputs[: len(given)] = given

@@ -62,6 +62,8 @@ def test_steps_add_up_to_the_simulation(augmented):
         x, y = augmented.step(x, u)
         np.testing.assert_allclose(y, expected, atol=1e-12)
     np.testing.assert_allclose(augmented.step(run.states[:-1], U)[0], run.states[1:], atol=1e-12)
+    by_name = augmented.step({"v": -2.0, "p": 1.0, "xa2": 0.1, "xa1": 0.3}, pd.Series({"a": 0.0, "force": U[0, 0]}))
+    np.testing.assert_allclose(by_name[0], run.states[1])
     assert augmented.step(run.states, 2.0)[1].shape == (61, 1)
 
 
@@ -93,6 +95,7 @@ def test_prediction_reaches_past_the_last_measurement(model):
         lambda u: pd.DataFrame(u),
         lambda u: pd.DataFrame({"note": "text", "force": u[:, 0]}),
         lambda u: pd.DataFrame({"force": 0.0, "uEst": u[:, 0]}),
+        lambda u: pd.DataFrame({"other": 0.0, "Force [N]": u[:, 0]}),
         lambda u: {"force": u},
     ],
 )
@@ -111,7 +114,7 @@ def test_every_form_of_input_gives_the_same_and_is_left_alone(model, form):
         (lambda m: m.simulate(U * 1j), "not an array of real numbers"),
         (lambda m: m.simulate([[1.0], [1.0, 2.0]]), "not an array of real numbers"),
         (lambda m: m.simulate("train.csv"), "not an array of real numbers"),
-        (lambda m: m.simulate(pd.DataFrame({"reading": [1.0]})), 'no column for "force". Its columns are: reading'),
+        (lambda m: m.simulate(pd.DataFrame({"a": [1.0], "b": 2.0})), 'no column for "force". Its columns are: a, b'),
         (lambda m: m.simulate(U[:5], Y), "y has 60 samples and u only 5"),
         (lambda m: m.simulate(U, Y, warmup=-1), "warmup is -1"),
         (lambda m: m.simulate(U, Y, initial_state=[0, 0]), "Give one of them"),
