@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from graphaug.model.model import Model
 from graphaug.structure.structure import Structure
-from graphaug.training.growth import Move
+from graphaug.training.move import Move
 from graphaug.training.outcome import Score
 
 
@@ -12,8 +12,9 @@ from graphaug.training.outcome import Score
 class Proposal:
     """A structure to train. `origin` says in a few words why.
 
-    With a `move`, training starts from `start`, the model of candidate `parent`. `explore` asks for the moves that lead
-    on from the result if it is near the front. `thorough` asks for full training however the short one goes.
+    Training starts from `start` if there is one: the model of candidate `parent`, changed by `move`. `explore` asks for
+    the moves that lead on from the result, if it is near the front or its loss is under `worthwhile`. `thorough` asks
+    for full training however the short one goes.
     """
 
     structure: Structure
@@ -24,6 +25,7 @@ class Proposal:
     move: Move | None = None
     explore: bool = False
     thorough: bool = False
+    worthwhile: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,13 +39,15 @@ def prepare(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) ->
         first = start if not problem.whole else Progress(start.model)
         model = refit_baseline(first, problem.train, problem.horizons, settings).model
     notes = (*_remarks(start.model, model, records), *problem.notes)
-    return replace(problem, refitted=replace(model, columns=dataset.columns), notes=notes)
+    return replace(problem, refitted=replace(model, columns=dataset.columns, reading=dataset.reading), notes=notes)
 
 
 def nominal_model(baseline: Baseline, dataset: Dataset) -> tuple[Model, tuple[str, ...]]:
     """The baseline at its nominal parameters, with an encoder, and what there is to say about it."""
     start, records, _ = _begin(baseline, dataset, TrainingSettings())
-    return replace(start.model, columns=dataset.columns), _remarks(start.model, start.model, records)
+    return replace(start.model, columns=dataset.columns, reading=dataset.reading), _remarks(
+        start.model, start.model, records
+    )
 
 
 def divide(model: Model, dataset: Dataset, settings: TrainingSettings, horizons: Sequence[int] = ()) -> Problem:
@@ -76,7 +78,7 @@ def _begin(
 ) -> tuple[Progress, list[Record], tuple[int, ...]]:
     count = len(baseline.signals.states)
     u, y = (_scaling(np.vstack(parts)) for parts in zip(*((r.u, r.y) for r in dataset.train), strict=True))
-    scalings = Normalisation(u, y, Scaling(np.zeros(count), np.ones(count)), np.ones(count))
+    scalings = Normalisation(_binary(u), y, Scaling(np.zeros(count), np.ones(count)), np.ones(count))
     alone = Structure(baseline.signals, baseline_edges(baseline.signals), name="baseline")
     dynamics = Dynamics(baseline, alone, scalings, dataset.sample_time, baseline.substeps or 1)
     records = [normalised(scalings, record) for record in dataset.train]
@@ -96,6 +98,12 @@ def _scaling(values: Array) -> Scaling:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         offset, scale = np.nan_to_num(np.nanmean(values, axis=0)), np.nan_to_num(np.nanstd(values, axis=0))
     return Scaling(offset, np.where(scale > 1e-12 * np.abs(offset), scale, np.where(offset != 0, np.abs(offset), 1.0)))
+
+
+def _binary(scaling: Scaling) -> Scaling:
+    """Rounded to few binary digits, so that an input of exactly 0 or 1 is still that when the physics gets it back."""
+    scale = 2.0 ** np.round(np.log2(scaling.scale))
+    return Scaling(np.round(scaling.offset / scale * 64) / 64 * scale, scale)
 
 
 def _horizons(records: Sequence[Record], dynamics: Dynamics, settings: TrainingSettings) -> tuple[int, ...]:

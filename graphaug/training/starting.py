@@ -10,7 +10,7 @@ from graphaug.lfr.initialise import initial_parameters
 from graphaug.model.encoder import Encoder
 from graphaug.model.model import Model
 from graphaug.training.encoder_fit import measured_states
-from graphaug.training.growth import Move
+from graphaug.training.move import Move
 from graphaug.training.problem import Problem
 
 

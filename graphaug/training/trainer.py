@@ -6,16 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from graphaug.data.record import Dataset, Record
-from graphaug.errors import InputError, TrainingError
+from graphaug.data.record import Record
+from graphaug.errors import TrainingError
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.model.model import Model
 from graphaug.settings import TrainingSettings
 from graphaug.structure.structure import Structure
-from graphaug.training.growth import Move
 from graphaug.training.levenberg import Effort
+from graphaug.training.move import Move
 from graphaug.training.outcome import Score, Trained
-from graphaug.training.prepare import divide
 from graphaug.training.problem import Problem
 from graphaug.training.splitting import without_fold
 from graphaug.training.stage import Progress, Stage, advance
@@ -85,20 +84,6 @@ def refit(problem: Problem, model: Model, deadline: float | None = None) -> Mode
     except TrainingError:
         return model
     return refitted if long_run_loss(whole, refitted) < long_run_loss(whole, model) else model
-
-
-def train_further(model: Model, dataset: Dataset, settings: TrainingSettings) -> Trained:
-    """Go on training a model on new data, in the normalisation that it has."""
-    if not np.isclose(dataset.sample_time, model.dynamics.sample_time, rtol=1e-3):
-        raise InputError(
-            f"The model was trained at a sample time of {model.dynamics.sample_time:g} s, and this data has "
-            f"{dataset.sample_time:g} s. Resample the data, or fit the structure afresh."
-        )
-    if dataset.warmup is not None:
-        model = replace(model, warmup=dataset.warmup)
-    problem = divide(model, dataset, settings)
-    trained = train(problem, model.dynamics.structure, 0, start=model)
-    return replace(trained, model=refit(problem, trained.model))
 
 
 class _Training:

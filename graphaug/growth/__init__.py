@@ -1,0 +1,1 @@
+"""Which edits of a trained model promise most, judged by Gauss-Newton scores and with no training."""

@@ -1,0 +1,67 @@
+"""The work that a worker does for one candidate."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphaug.errors import TrainingError
+from graphaug.growth.moves import next_moves
+from graphaug.search.candidate import Candidate, Proposal
+from graphaug.search.space import Space
+from graphaug.training.problem import Problem
+from graphaug.training.trainer import train
+
+# How far above the front a loss may be after short training. A fresh start has more left to gain than a warm one.
+WARM_MARGIN, FRESH_MARGIN = 1.25, 2.0
+EXPLORED_MARGIN = 1.04
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`front` holds (parameters, loss) of the Pareto front so far, and `seconds` is the time that is left."""
+
+    id: int
+    proposal: Proposal
+    front: tuple[tuple[int, float], ...] = ()
+    seconds: float | None = None
+    space: Space | None = None
+
+
+def run_job(problem: Problem, job: Job) -> Candidate:
+    """Train briefly, and fully if that comes near the front. Only models no larger compete, so small ones survive."""
+    began, proposal = time.monotonic(), job.proposal
+    deadline = None if job.seconds is None else began + job.seconds
+    parameters = len(problem.refitted.parameters) + proposal.structure.parameter_count
+    rival = min((loss for count, loss in job.front if count <= parameters), default=math.inf)
+    enough = max(rival * (FRESH_MARGIN if proposal.start is None else WARM_MARGIN), proposal.worthwhile)
+    known = {"id": job.id, "structure": proposal.structure, "parameters": parameters}
+    known |= {"seed": proposal.seed, "origin": proposal.origin, "parent": proposal.parent}
+    try:
+        trained = train(
+            problem,
+            proposal.structure,
+            proposal.seed,
+            start=proposal.start,
+            move=proposal.move,
+            deadline=deadline,
+            promising=None if proposal.thorough else lambda score: score.loss <= enough,
+        )
+    except (TrainingError, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
+        return Candidate(**known, status="failed", seconds=time.monotonic() - began, reason=str(error) or repr(error))
+    seconds, moves = time.monotonic() - began, ()
+    near = trained.score.loss <= max(rival * EXPLORED_MARGIN, proposal.worthwhile)
+    in_time = deadline is None or time.monotonic() + seconds < deadline
+    if proposal.explore and job.space and trained.finished and near and in_time and trained.model.dynamics.traced:
+        moves = next_moves(problem, trained.model, job.space.allows, job.space.admits, proposal.seed)
+    return Candidate(
+        **known,
+        status="complete" if trained.finished else "pruned",
+        seconds=seconds,
+        score=trained.score,
+        model=trained.model if trained.finished else None,
+        curve=trained.curve,
+        moves=moves,
+        notes=trained.notes,
+    )

@@ -1,0 +1,96 @@
+"""Comparing candidates: the Pareto front, the uncertainty of a loss, and the recommendation."""
+
+import math
+import statistics
+from collections.abc import Iterable, Sequence
+
+from graphaug.search.candidate import Candidate
+from graphaug.settings import SearchSettings
+from graphaug.training.outcome import Score
+
+# A long simulation may be this many times worse than validation by chance, or because an integrator gathers noise.
+DRIFT_ALLOWED = 4.0
+# A difference in loss below this share, half as much in RMSE, is of no use to anyone however certain it is.
+NEGLIGIBLE = 0.01
+# Of hundreds of equally good models, the luckiest beats the rest by about this many independent squared errors.
+LUCK = 12.0
+# Errors below a millionth of the signal are round-off.
+EXACT = 1e-12
+
+
+def drifts(score: Score) -> bool:
+    return not score.drift <= DRIFT_ALLOWED
+
+
+def _handicap(score: Score) -> float:
+    return min(score.drift / DRIFT_ALLOWED, 1e30) if drifts(score) else 1.0
+
+
+def ranking_loss(score: Score) -> float:
+    """The validation loss, raised for a model that drifts or blows up in a long simulation."""
+    return max(score.loss, EXACT) * _handicap(score)
+
+
+def standard_error(score: Score) -> float:
+    """Of the loss, by batch means: the segments are long, so they are nearly independent even if residuals are not."""
+    return _error_of_mean(score.segments)
+
+
+def clearly_worse(score: Score, than: Score) -> bool:
+    """Whether the loss is higher by more than one standard error of the difference, and by more than luck.
+
+    The difference is taken segment by segment, which cancels the noise that both models face alike.
+    """
+    ours, theirs = _handicap(score), _handicap(than)
+    differences = [a * ours - b * theirs for a, b in zip(score.segments, than.segments, strict=True)]
+    gap, loss = ranking_loss(score) - ranking_loss(than), ranking_loss(than)
+    # However uneven the segments, a model with twice the loss is worse.
+    return gap > max(min(_error_of_mean(differences), loss), max(NEGLIGIBLE, LUCK / than.samples) * loss)
+
+
+def _error_of_mean(values: Sequence[float]) -> float:
+    if len(values) < 2:
+        return 0.0
+    mean = statistics.fmean(values)
+    return math.hypot(*(value - mean for value in values)) / math.sqrt(len(values) * (len(values) - 1))
+
+
+def _scored(candidates: Iterable[Candidate]) -> list[tuple[Candidate, Score]]:
+    return [(c, c.score) for c in candidates if c.status == "complete" and c.score is not None]
+
+
+def pareto_front(candidates: Iterable[Candidate]) -> list[Candidate]:
+    """The complete candidates that no other beats in both validation loss and parameter count, smallest first."""
+    front, lowest = [], math.inf
+    for candidate, score in sorted(
+        _scored(candidates), key=lambda pair: (pair[0].parameters, pair[1].loss, pair[0].id)
+    ):
+        if score.loss < lowest:
+            front.append(candidate)
+            lowest = score.loss
+    return front
+
+
+def recommend(candidates: Iterable[Candidate], settings: SearchSettings) -> Candidate | None:
+    scored, cap = _scored(candidates), settings.max_parameters
+    scored = [pair for pair in scored if cap is None or pair[0].parameters <= cap] or scored
+    if not scored:
+        return None
+    best, lowest = min(scored, key=lambda pair: (ranking_loss(pair[1]), pair[0].parameters, pair[0].id))
+    if settings.rule == "best":
+        return best
+    if settings.rule == "bic":
+        count = max(lowest.samples / lowest.correlation, 2.0)
+        return min(scored, key=lambda p: count * math.log(ranking_loss(p[1])) + p[0].parameters * math.log(count))[0]
+    scored.sort(key=lambda pair: (pair[0].parameters, ranking_loss(pair[1]), pair[0].id))
+    return next(candidate for candidate, score in scored if not clearly_worse(score, lowest))
+
+
+def hypervolume(points: Iterable[tuple[float, float]], reference: tuple[float, float]) -> float:
+    """The area that `points` dominate, up to `reference`; both coordinates are minimised."""
+    area, ceiling = 0.0, reference[1]
+    for first, second in sorted(points):
+        if first < reference[0] and second < ceiling:
+            area += (reference[0] - first) * (ceiling - second)
+            ceiling = second
+    return area

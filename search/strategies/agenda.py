@@ -1,0 +1,97 @@
+"""The moves that wait to be tried, and the three aims by which the next is chosen."""
+
+import math
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from graphaug.search.candidate import Candidate
+from graphaug.search.ranking import ranking_loss
+from graphaug.training.move import Move
+
+# All values here are natural logarithms of loss, so 0.01 is one per cent.
+PRICE_OF_PARAMETER = 0.002
+FATIGUE = 0.01
+DOUBT = 0.7
+LEAST_GAIN = 0.004
+MOST_WAITING = 1200
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    parent: Candidate
+    move: Move
+    identity: str
+    parameters: int
+    level: float  # The parent's log loss.
+    change: float  # The move's expected change of it.
+
+
+def level_of(candidate: Candidate) -> float:
+    return math.log(ranking_loss(candidate.score)) if candidate.score else math.inf
+
+
+class Agenda:
+    """`front` is the Pareto front by ranking loss, smallest first. The strategy keeps it current."""
+
+    def __init__(self) -> None:
+        self.front: list[Candidate] = []
+        self._sizes: list[int] = []
+        self._levels: list[float] = []
+        self._waiting: list[Option] = []
+        self._children: Counter[int] = Counter()
+        self._siblings: Counter[tuple[int, str]] = Counter()
+
+    def record(self, candidate: Candidate) -> None:
+        if level_of(candidate) < self.level_at(candidate.parameters):
+            rest = [c for c in self.front if c.parameters < candidate.parameters or level_of(c) < level_of(candidate)]
+            self.front = sorted([*rest, candidate], key=lambda member: member.parameters)
+            self._sizes, self._levels = [c.parameters for c in self.front], [level_of(c) for c in self.front]
+
+    def level_at(self, parameters: int) -> float:
+        """The lowest log loss so far with at most this many parameters."""
+        index = bisect_right(self._sizes, parameters)
+        return self._levels[index - 1] if index else math.inf
+
+    def add(self, options: list[Option]) -> None:
+        self._waiting += options
+        if len(self._waiting) > MOST_WAITING:
+            self._waiting.sort(key=lambda option: self.expected(option) - self.level_at(option.parameters))
+            del self._waiting[MOST_WAITING * 3 // 4 :]
+
+    def take(self, aim: Callable[[Option], float], fresh: Callable[[Option], bool]) -> Option | None:
+        """Remove and return the option that serves `aim` best, if any serves it at all."""
+        worths = [(aim(option), -i, option) for i, option in enumerate(self._waiting)]
+        for _, _, option in sorted((entry for entry in worths if entry[0] > 0), reverse=True):
+            self._waiting.remove(option)
+            if fresh(option):
+                self._children[option.parent.id] += 1
+                self._siblings[option.parent.id, option.move.family] += 1
+                return option
+        return None
+
+    def expected(self, option: Option) -> float:
+        """The child's log loss. Each sibling of the same family that was tried takes some of the promise away."""
+        siblings = self._siblings[option.parent.id, option.move.family]
+        return option.level + (option.change * DOUBT**siblings if option.change < 0 else option.change)
+
+    def accuracy(self, option: Option) -> float:
+        """Aim for a lower loss than any so far, at a fair price in parameters."""
+        target = self._levels[-1] + PRICE_OF_PARAMETER * self._sizes[-1]
+        gain = target - self.expected(option) - PRICE_OF_PARAMETER * option.parameters
+        return gain - LEAST_GAIN - FATIGUE * self._children[option.parent.id] / 4 if option.change < 0 else 0.0
+
+    def simplicity(self, option: Option, recommended: Candidate) -> float:
+        """Aim for the recommendation's loss with fewer parameters, or on the way there from a larger model."""
+        saved = option.parent.parameters - option.parameters
+        if saved <= 0 or option.level > level_of(recommended) + 0.05:
+            return 0.0
+        excess = max(self.expected(option) - level_of(recommended), 0.0)
+        smallness = math.log(max(recommended.parameters, 1) / max(option.parameters, 1))
+        return 0.5 + smallness - 2 * excess - 0.04 * self._children[option.parent.id]
+
+    def breadth(self, option: Option) -> float:
+        """Aim to improve the front anywhere. A clean small model is often the best parent of the next size."""
+        gain = self.level_at(option.parameters) - self.expected(option) - LEAST_GAIN
+        return min(gain, 2.0) / (1 + 0.15 * self._children[option.parent.id]) / math.sqrt(max(option.parameters, 1))

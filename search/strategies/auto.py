@@ -1,0 +1,170 @@
+"""The default strategy: grow and prune trained models along their Gauss-Newton scores, and let validation decide."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from graphaug.search.candidate import Candidate, Proposal
+from graphaug.search.ranking import recommend
+from graphaug.search.space import Space
+from graphaug.search.strategies.agenda import Agenda, Option, level_of
+from graphaug.settings import SearchSettings
+from graphaug.structure.canonical import identity
+from graphaug.structure.catalogue import named
+from graphaug.structure.structure import Structure
+
+if TYPE_CHECKING:
+    import optuna
+
+# Dense structures that cover what no chain of small steps may reach. Pruning thins them out afterwards.
+DENSE = ("S-SP", "S-DP", "S-DP+O-SP", "S-DP-I", "S-DSO")
+TURNS = ("accuracy", "breadth", "simplicity", "accuracy", "breadth", "simplicity", "breadth", "restart")
+SEEDS_OF_CONTENDER = 2
+TRIES_OF_STRUCTURE = 3
+# Residuals whose correlation length is under this are noise, and then the search may end before its budget does.
+WHITE = 1.15
+PATIENCE = 60
+
+
+class AutoStrategy:
+    def __init__(self, space: Space, settings: SearchSettings) -> None:
+        self._space, self._settings = space, settings
+        self._rng = np.random.default_rng(settings.seed)
+        self._agenda = Agenda()
+        self._openings = [("the physics alone", space.smallest()), *(("a given start", s) for s in space.starts())]
+        self._dense = list(self._dense_structures())
+        self._turns = cycle(TURNS)
+        self._tries: Counter[str] = Counter()
+        self._reseeded: Counter[str] = Counter()
+        self._reached: dict[str, float] = {}
+        self._explored: set[int] = set()
+        self._recommended: Candidate | None = None
+        self._restarts = self._unchanged = self._observed = 0
+
+    def sampler(self) -> None:
+        return None
+
+    def propose(self, ask: Callable[[], "optuna.Trial"]) -> Proposal | None:
+        proposal = self._opening() or (None if self._settled() else self._unexplored() or self._by_turns())
+        if proposal is not None:
+            self._tries[identity(proposal.structure)] += 1
+        return proposal
+
+    def observe(self, candidate: Candidate) -> None:
+        self._observed += 1
+        self._unchanged += 1
+        key = identity(candidate.structure)
+        self._reached[key] = min(self._reached.get(key, math.inf), level_of(candidate))
+        self._tries[key] = max(self._tries[key], 1)
+        if candidate.status != "complete":
+            return
+        self._agenda.record(candidate)
+        recommended = recommend(self._agenda.front, replace(self._settings, rule="simplest"))
+        if recommended and (self._recommended is None or recommended.structure != self._recommended.structure):
+            self._unchanged = 0
+        self._recommended = recommended
+        if candidate.moves:
+            self._explored.add(candidate.id)
+        physical, level = self._space.physical_count, level_of(candidate)
+        self._agenda.add(
+            [
+                Option(
+                    candidate,
+                    move,
+                    identity(move.structure),
+                    physical + move.structure.parameter_count,
+                    level,
+                    math.log(move.ratio),
+                )
+                for move in candidate.moves
+            ]
+        )
+
+    def _opening(self) -> Proposal | None:
+        while self._openings:
+            origin, structure = self._openings.pop(0)
+            if identity(structure) not in self._tries:
+                return Proposal(structure, self._seed(), origin, explore=True, thorough=True, worthwhile=math.inf)
+        return None
+
+    def _settled(self) -> bool:
+        """Whether the recommendation leaves only noise, and has stood for so long that nothing smaller will turn up."""
+        if self._recommended is None or self._recommended.score is None or self._settings.trials is not None:
+            return False
+        score = self._recommended.score
+        return (
+            score.correlation < WHITE or score.loss < 1e-10
+        ) and self._unchanged >= PATIENCE + self._recommended.parameters
+
+    def _unexplored(self) -> Proposal | None:
+        """A model of the front that has no moves, as after resuming, is trained a little more to get them."""
+        for member in reversed(self._agenda.front):
+            if member.id not in self._explored and member.model is not None:
+                self._explored.add(member.id)
+                origin = f"go on from {member.id}"
+                return Proposal(member.structure, self._seed(), origin, member.id, member.model, None, True, True)
+        return None
+
+    def _by_turns(self) -> Proposal | None:
+        agenda, recommended = self._agenda, self._recommended
+        if recommended is not None:
+            aims = {
+                "accuracy": agenda.accuracy,
+                "breadth": agenda.breadth,
+                "simplicity": partial(agenda.simplicity, recommended=recommended),
+            }
+            for turn in (next(self._turns) for _ in TURNS):
+                if turn == "restart":
+                    return self._restart()
+                if option := agenda.take(aims[turn], self._fresh):
+                    return self._child(option)
+        return self._restart()
+
+    def _fresh(self, option: Option) -> bool:
+        """A structure is trained again only from a start that promises clearly more than it has reached."""
+        tries, reached = self._tries[option.identity], self._reached.get(option.identity, -math.inf)
+        return not tries or (tries < TRIES_OF_STRUCTURE and self._agenda.expected(option) < reached - 0.05)
+
+    def _child(self, option: Option) -> Proposal:
+        parent, move = option.parent, option.move
+        # A child off the front is still worth building on if it took a long stride, or got smaller at no cost.
+        smaller = option.parameters < parent.parameters
+        worthwhile = math.exp(option.level) * (1.02 if smaller else 0.6)
+        origin = f"{move.description} (from {parent.id})"
+        return Proposal(move.structure, self._seed(), origin, parent.id, parent.model, move, True, False, worthwhile)
+
+    def _restart(self) -> Proposal | None:
+        """In turn, a fresh seed for a contender and a dense structure: one unlucky start must not decide anything."""
+        self._restarts += 1
+        front = self._agenda.front
+        contenders = [c for c in (self._recommended, *reversed(front)) if c and c.structure.parameter_count]
+        if self._dense and (self._restarts % 2 or not contenders):
+            if not front and self._restarts > 4 * len(DENSE):
+                return None
+            structure = self._dense[self._restarts // (2 if contenders else 1) % len(self._dense)]
+            worthwhile = 2 * math.exp(level_of(front[-1])) if front else math.inf
+            return Proposal(structure, self._seed(), "a dense start", explore=True, worthwhile=worthwhile)
+        if not contenders:
+            return None
+        contender = min(contenders, key=lambda c: self._reseeded[identity(c.structure)] // SEEDS_OF_CONTENDER)
+        self._reseeded[identity(contender.structure)] += 1
+        return Proposal(contender.structure, self._seed(), f"a fresh seed for {contender.id}", explore=True)
+
+    def _dense_structures(self) -> Iterator[Structure]:
+        space = self._space
+        sizes = replace(space.structure, extra_states=min(space.structure.extra_states, space.search.max_extra_states))
+        for name in DENSE:
+            if sizes.extra_states or "D" not in name:
+                structure = space.restrict(named(name, space.signals, sizes))
+                if structure.blocks and space.admits(structure):
+                    yield structure
+
+    def _seed(self) -> int:
+        # The count keeps a resumed search from drawing the seeds that it has already used.
+        return int(self._rng.integers(1 << 30)) + self._observed
