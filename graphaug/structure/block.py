@@ -37,7 +37,9 @@ class Block:
             raise InputError(f'A learned block cannot be called "{self.name}". Give it a name such as "net".')
         self._check_choice("kind", self.kind, (*BLOCK_KINDS, "module"))
         self._check_choice("activation", self.activation, ACTIVATIONS)
-        hidden = tuple(self.hidden) if isinstance(self.hidden, Iterable) else (self.hidden,)
+        hidden = (
+            self.hidden if isinstance(self.hidden, Iterable) and not isinstance(self.hidden, str) else (self.hidden,)
+        )
         object.__setattr__(self, "hidden", tuple(self._size("hidden", units) for units in hidden))
         object.__setattr__(self, "inputs", self._size("inputs", self.inputs))
         object.__setattr__(self, "outputs", self._size("outputs", self.outputs))
