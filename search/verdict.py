@@ -123,4 +123,4 @@ class Verdict:
 def _drift(score: Score) -> str:
     if not math.isfinite(score.drift):
         return "blows up in a long simulation"
-    return f"drifts: its loss in a long simulation is {score.drift:.3g} times that in its training windows"
+    return f"drifts: in a long simulation of the training data its loss is {score.drift:.3g} times that in validation"

@@ -8,19 +8,23 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.data.frames import frame_table, is_frame
 from graphaug.data.named_arrays import arrays_table, as_array
-from graphaug.data.selection import CONVENTIONAL, Mapped, select
+from graphaug.data.selection import CONVENTIONAL, Request, select
 from graphaug.data.table import numbers
 from graphaug.errors import InputError
+from graphaug.signals import Signals
 from graphaug.structure.block import is_count
 
 
-def samples(given: Any, kind: str, names: Sequence[str], columns: Mapped) -> Array:
+def samples(given: Any, kind: str, signals: Signals, columns: Mapping[str, str | int]) -> Array:
     """The "input" or "output" signals as (samples, signals), from an array either way up, a tensor or a table."""
     label = CONVENTIONAL[kind]
+    names, others = (signals.inputs, signals.outputs) if kind == "input" else (signals.outputs, signals.inputs)
     if not names and (is_count(given) or is_frame(given)):
         return np.zeros((len(given) if is_frame(given) else given, 0))
-    named = is_frame(given) or isinstance(given, Mapping)
-    values = _named(given, kind, names, columns) if named else _numbers(given, label)
+    if is_frame(given) or isinstance(given, Mapping):
+        values = _named(given, Request(kind, names, others, columns, alone=True, later=True))
+    else:
+        values = _numbers(given, label)
     if values.ndim == 1 and len(names) == 1:
         values = values[:, None]
     elif values.ndim == 2 and values.shape[1] != len(names) == len(values):
@@ -63,18 +67,17 @@ def count(given: Any, label: str, least: int) -> int:
     return int(given)
 
 
-def _named(given: Any, kind: str, names: Sequence[str], columns: Mapped) -> Array:
+def _named(given: Any, request: Request) -> Array:
     """Columns are found by the same rules as in training."""
-    label = CONVENTIONAL[kind]
+    label, names = CONVENTIONAL[request.kind], request.signals
     table = frame_table(label, given) if is_frame(given) else arrays_table(label, given)
-    found = []
-    for name, index in zip(names, select(table, kind, names, columns, alone=True, later=True), strict=True):
-        if index is None:
-            raise InputError(
-                f'{label} has no column for "{name}". Its columns are: {table.listing()}. '
-                f"Rename one, or give an array with {_listed(names)} in that order."
-            )
-        found.append(numbers(table, index, slice(None), None))
+    indices = select(table, request)
+    if missing := [name for name in names if name not in indices]:
+        raise InputError(
+            f'{label} has no column for "{missing[0]}". Its columns are: {table.listing()}. '
+            f"Rename one, or give an array with {_listed(names)} in that order."
+        )
+    found = [numbers(table, indices[name], slice(None), None) for name in names]
     if len(set(map(len, found))) > 1:
         raise InputError(f"The signals in {label} have {list(map(len, found))} samples. Cut them to one length.")
     return np.array(found).T

@@ -165,9 +165,9 @@ class Model:
 
     def _record(self, u: Any, y: Any) -> tuple[Record, int]:
         """The normalised record, with NaN where `y` has ended, and the length of `y`."""
-        inputs = arguments.samples(u, "input", self.input_names, self.columns)
+        inputs = arguments.samples(u, "input", self.baseline.signals, self.columns)
         outputs = np.full((len(inputs), len(self.output_names)), np.nan)
-        given = outputs[:0] if y is None else arguments.samples(y, "output", self.output_names, self.columns)
+        given = outputs[:0] if y is None else arguments.samples(y, "output", self.baseline.signals, self.columns)
         if len(given) > len(inputs):
             raise InputError(f"y has {len(given)} samples and u only {len(inputs)}. Give an input for every sample.")
         outputs[: len(given)] = given
