@@ -1,0 +1,120 @@
+"""The figures and facts of every candidate, for the report's script to show on a click."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from graphaug.search.candidate import Candidate
+from graphaug.search.finding import summarise
+from graphaug.search.result import Result
+from graphaug.structure.structure import Structure
+from graphaug.viz import diagnostics, overview, style
+from graphaug.viz.diagram import block_diagram, signal_diagram
+from graphaug.viz.functions import function_spec
+from graphaug.viz.graph import graph_spec
+from graphaug.viz.mask import mask_spec
+from graphaug.viz.simulation import POINTS, simulation_spec
+from graphaug.viz.style import Spec
+from graphaug.viz.subject import MOST_SAMPLES, PARTS, Subject, subject_of, wiring_of
+from graphaug.viz.tables import facts, parameter_table
+
+# What a page may spend in all, which bounds its size and the time to write it. The best candidates are served first.
+EDGE_BUDGET = 50_000  # edges drawn one by one
+SAMPLE_BUDGET = 150_000  # samples simulated for the front
+POINT_BUDGET = 30_000  # instants plotted for the front, summed over its outputs
+UNCOMPILED_SAMPLES = 1_000  # simulated of a model that has to run in torch
+
+
+def payload(result: Result) -> dict[str, Any]:
+    detailed = _detailed(result)
+    ranked = sorted(result.candidates, key=lambda c: (c.id not in detailed, c.model is None, overview.loss_of(c)))
+    drawings: list[dict[str, Any]] = []
+    drawn: dict[Structure | int, int] = {}
+    candidates, edges = {}, 0
+    for candidate in ranked:
+        # Without a model there are no weights to show, so the seeds of one structure share a drawing.
+        key = candidate.id if candidate.model else candidate.structure
+        index = drawn.setdefault(key, len(drawings))
+        if index == len(drawings):
+            edges += len(candidate.structure.edges)
+            drawings.append(_drawing(result, candidate, in_full=edges <= EDGE_BUDGET))
+        candidates[candidate.id] = {
+            "drawing": index,
+            "facts": facts(result, candidate),
+            "training": overview.training_spec(candidate.curve),
+            "model": _model_figures(result, candidate, len(detailed)) if candidate.id in detailed else None,
+        }
+    first = result.recommended or next(iter(ranked), None)
+    figures = {
+        "pareto": overview.pareto_spec,
+        "progress": overview.progress_spec,
+        "importance": overview.importance_spec,
+    }
+    return {
+        "template": style.TEMPLATE,
+        "figures": {name: draw(result) for name, draw in figures.items()},
+        "drawings": drawings,
+        "candidates": candidates,
+        "first": first.id if first else None,
+    }
+
+
+def _detailed(result: Result) -> set[int]:
+    """The candidates whose models are simulated: the front, unless that would take torch's time."""
+    front = [candidate for candidate in result.front if candidate.model and candidate.model.dynamics.traced]
+    return {candidate.id for candidate in (result.recommended, *front) if candidate and candidate.model}
+
+
+def _drawing(result: Result, candidate: Candidate, in_full: bool) -> dict[str, Any]:
+    wiring = wiring_of(result, candidate)
+    signals = signal_diagram(wiring)
+    drawing = {"summary": summarise(candidate.structure), "block": graph_spec(block_diagram(signals, listed=in_full))}
+    return drawing | {"signal": graph_spec(signals), "mask": mask_spec(wiring)} if in_full else drawing
+
+
+def _model_figures(result: Result, candidate: Candidate, count: int) -> dict[str, Any]:
+    """The recommended model gets as much as one figure can use, and the other `count` share the budgets."""
+    model = candidate.model
+    assert model is not None
+    recommended = result.recommended is not None and candidate.id == result.recommended.id
+    samples = MOST_SAMPLES if recommended else min(SAMPLE_BUDGET // count, MOST_SAMPLES)
+    samples = samples if model.dynamics.traced else UNCOMPILED_SAMPLES
+    points = min(POINT_BUDGET // ((1 if recommended else count) * len(model.output_names)), POINTS)
+    subject = subject_of(result, candidate, model, samples=samples)
+    # Only the recommended model meets the test records: seeing the others there would invite choosing by them.
+    tested = subject_of(result, candidate, model, "test", samples) if recommended else None
+    figures = {
+        "functions": _attempt(function_spec, subject),
+        "simulation": _attempt(lambda shown: simulation_spec(shown, points), subject),
+        "correlations": _attempt(diagnostics.correlation_spec, subject),
+        "shares": _attempt(diagnostics.share_spec, subject),
+        "bode": _attempt(diagnostics.bode_spec, subject),
+        "parameters": _attempt(diagnostics.parameter_spec, subject),
+    }
+    texts = {"simulation": _data_caption(subject)}
+    if tested and tested.records:
+        figures["test"] = _attempt(lambda shown: simulation_spec(shown, points), tested)
+        texts["test"] = _data_caption(tested)
+    if subject.evidence and subject.evidence.formulas:
+        texts["functions"] = "\n".join(
+            f"{formula.text}  (explains {100 * formula.fit:.0f} % of the nonlinear part)"
+            for formula in subject.evidence.formulas
+        )
+    return {"figures": figures, "texts": texts, "parameters": parameter_table(subject)}
+
+
+def _attempt(draw: Callable[[Subject], Spec], subject: Subject) -> Spec:
+    """A model whose numbers overflow costs its own figure, and not the report of a whole search."""
+    try:
+        with np.errstate(all="ignore"):
+            return draw(subject)
+    except (ArithmeticError, ValueError) as error:
+        return style.message(f"This cannot be drawn: {error}")
+
+
+def _data_caption(subject: Subject) -> str:
+    samples = sum(map(len, subject.records))
+    return (
+        f"Free run on {'all' if subject.whole else 'the first'} {samples:,} samples of the {PARTS[subject.part]} data."
+    )

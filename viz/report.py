@@ -1,0 +1,170 @@
+"""report.html: one file that needs no network."""
+
+import base64
+import gzip
+import json
+import math
+from collections.abc import Iterable
+from html import escape
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from string import Template
+
+from graphaug.atomic import replacing
+from graphaug.errors import InputError
+from graphaug.search.candidate import Candidate
+from graphaug.search.result import Result
+from graphaug.search.store.folder import RunFolder
+from graphaug.viz.overview import baseline_candidate, loss_of
+from graphaug.viz.payload import payload
+from graphaug.viz.style import number
+from graphaug.viz.tables import Table, verdict_table
+
+MOST_RMSE_COLUMNS = 3
+MOST_RECORD_NAMES = 30
+_STATES = {"interrupted": "The search was interrupted.", "running": "The search had not ended when this was written."}
+
+
+def write_report(result: Result, path: Path | str | None = None) -> Path:
+    """Write the report to `path`, by default report.html in the run's folder."""
+    if path is None:
+        if result.folder is None:
+            raise InputError("This result has no run folder. Give the report a path: write_report(result, path).")
+        path = RunFolder(result.folder).report
+    page = Template(_asset("page.html")).substitute(
+        title=escape(result.title or "graphaug"),
+        css=_asset("page.css"),
+        summary=escape(_summary(result)),
+        finding=escape(_finding(result)),
+        warnings=_items(_warnings(result)),
+        verdict=_table(verdict_table(result, result.recommended)) if result.recommended else "",
+        details=_items(result.evidence.details if result.evidence else ()),
+        method=escape(result.evidence.method if result.evidence else ""),
+        rivals=_rivals(result),
+        candidates=_candidates(result),
+        data=_items(_data(result)),
+        payload=_packed(payload(result)),
+        plotly=_plotly(),
+        script=_asset("page.js"),
+    )
+    with replacing(Path(path)) as partial:
+        # The name of a data file need not be valid text, and must not cost the report.
+        partial.write_text(page, encoding="utf-8", errors="replace")
+    return Path(path)
+
+
+def _asset(name: str) -> str:
+    return files("graphaug.viz").joinpath(name).read_text(encoding="utf-8")
+
+
+def _plotly() -> str:
+    """plotly.js as the Python package ships it, found without importing that."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise InputError("The report needs plotly. Install it:  pip install plotly")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+def _packed(data: object) -> str:
+    """JSON, gzipped since figures repeat themselves, and in base64, in which no name can close the script element."""
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False, check_circular=False)
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()
+
+
+def _summary(result: Result) -> str:
+    count, failed = len(result.candidates), sum(candidate.status == "failed" for candidate in result.candidates)
+    text = f"{count:,} candidate{'s' * (count != 1)} in {number(result.seconds)} s"
+    return text + f", {failed:,} failed" * bool(failed)
+
+
+def _finding(result: Result) -> str:
+    if result.recommended:
+        return (
+            result.finding
+            or f"Candidate {result.recommended.id} is recommended: {result.name_of(result.recommended.id)}."
+        )
+    return "No candidate could be trained." if result.candidates else "No candidate has finished."
+
+
+def _warnings(result: Result) -> list[str]:
+    reasons = [] if result.recommended else list(dict.fromkeys(c.reason for c in result.candidates if c.reason))[:3]
+    return [
+        *filter(None, [_STATES.get(result.state)]),
+        *reasons,
+        *(result.evidence.warnings if result.evidence else ()),
+    ]
+
+
+def _data(result: Result) -> list[str]:
+    dataset = result.dataset
+    lines = []
+    if result.candidates:
+        signals = result.signals
+        groups = {"States": signals.states, "Inputs": signals.inputs, "Outputs": signals.outputs}
+        lines += [f"{title}: {', '.join(names) or 'none'}" for title, names in groups.items()]
+    lines.append(f"Sample time: {dataset.sample_time:g} s")
+    for title, records in (("Training", dataset.train), ("Validation", dataset.validation), ("Test", dataset.test)):
+        names = list(dict.fromkeys(record.name for record in records if record.name))
+        listed = ", ".join(names[:MOST_RECORD_NAMES]) + ", …" * (len(names) > MOST_RECORD_NAMES)
+        lines += [f"{title}: {sum(map(len, records)):,} samples" + f" from {listed}" * bool(names)] if records else []
+    return [*lines, *result.notes]
+
+
+def _items(lines: Iterable[str]) -> str:
+    return "".join(f"<li>{escape(line)}</li>" for line in lines)
+
+
+def _table(rows: Table) -> str:
+    cells = [
+        [f"<{tag}>{escape(cell)}</{tag}>" for cell in row]
+        for row, tag in zip(rows, ["th"] + ["td"] * len(rows), strict=False)
+    ]
+    return "".join(f"<tr>{''.join(row)}</tr>" for row in cells)
+
+
+def _rivals(result: Result) -> str:
+    rivals = result.evidence.rivals if result.evidence else ()
+    return "".join(
+        f'<li><button data-rival="{rival.id}">Compare with {rival.id}</button> {escape(result.name_of(rival.id))} '
+        f'<span class="quiet">({rival.parameters} parameters, loss {number(rival.loss)})</span></li>'
+        for rival in rivals
+    )
+
+
+def _candidates(result: Result) -> str:
+    """The sortable table: the recommended candidate, then the others by loss. A number's cell carries its value."""
+    outputs = result.signals.outputs[:MOST_RMSE_COLUMNS] if result.candidates else ()
+    words = ("structure", "standing", "origin")
+    titles = [
+        "id",
+        *words[:2],
+        "parameters",
+        "extra states",
+        "loss",
+        *[f"RMSE {n}" for n in outputs],
+        "seconds",
+        words[2],
+    ]
+    head = "".join(f'<th class="{"words" if t in words else ""}"><button>{escape(t)}</button></th>' for t in titles)
+    standings = {candidate.id: "front" for candidate in result.front}
+    for candidate, standing in ((baseline_candidate(result), "baseline"), (result.recommended, "recommended")):
+        standings |= {candidate.id: standing} if candidate else {}
+    ranked = sorted(result.candidates, key=lambda c: (standings.get(c.id) != "recommended", loss_of(c)))
+    body = "".join(_row(result, c, standings.get(c.id, c.status), len(outputs)) for c in ranked)
+    return f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>"
+
+
+def _row(result: Result, candidate: Candidate, standing: str, outputs: int) -> str:
+    found = candidate.score
+    errors = [found.loss, *found.rmse[:outputs]] if found else [math.nan] * (1 + outputs)
+    cells = [
+        f'<td data-value="{candidate.id}">{candidate.id}',
+        f'<td class="words name">{escape(result.name_of(candidate.id))}',
+        f'<td class="words"><span class="tag {escape(standing)}">{escape(standing)}</span>',
+        *[f'<td data-value="{count}">{count}' for count in (candidate.parameters, candidate.structure.extra_states)],
+        *[f'<td data-value="{value:.6g}">{number(value)}' for value in errors],
+        f'<td data-value="{candidate.seconds:.3f}">{candidate.seconds:.1f}',
+        f'<td class="words origin">{escape(candidate.reason or candidate.origin)}',
+    ]
+    return f'<tr data-id="{candidate.id}" tabindex="0">{"</td>".join(cells)}</td></tr>'

@@ -1,0 +1,98 @@
+"""Measured against simulated outputs."""
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.viz import style
+from graphaug.viz.panels import Row, stacked
+from graphaug.viz.style import Spec, axis, label, rounded
+from graphaug.viz.subject import Subject
+
+POINTS = 2000  # in each trace
+_LEGIBLE_SWINGS = 50  # a few times as many make a plot a solid band
+
+
+def simulation_spec(subject: Subject, points: int = POINTS) -> Spec:
+    """Each output and its error, with the records end to end. A busy signal opens zoomed in on its start."""
+    model = subject.model
+    measured = np.vstack([record.y for record in subject.records])
+    simulated = np.vstack(subject.simulate(model))
+    physics = np.vstack(subject.simulate(subject.baseline)) if subject.baseline else None
+    starts = np.cumsum([len(record) for record in subject.records])[:-1]
+    opening = _opening(measured, model.warmup, points // 3)
+    rows = []
+    for j, name in enumerate(model.output_names):
+        error = measured[:, j] - simulated[:, j]
+        kept = np.union1d(thin([measured[:, j], error], points - len(opening)), opening)
+        breaks = np.searchsorted(kept, starts)
+        time = [None if np.isnan(k) else float(f"{k * model.sample_time:.8g}") for k in _broken(kept, breaks)]
+        series = [
+            ("measured", measured[:, j], style.GREY, 2.6, "solid"),
+            *([("baseline", physics[:, j], style.INK, 0.8, "dot")] if physics is not None else []),
+            ("model", simulated[:, j], style.BLUE, 1.3, "solid"),
+            ("error", error, style.VERMILION, 1, "solid"),
+        ]
+        traces = [
+            style.line(
+                time, rounded(_broken(values[kept], breaks)), title, *stroke, legendgroup=title, showlegend=not j
+            )
+            for title, values, *stroke in series
+        ]
+        if np.isnan(measured[:, j]).mean() > 0.2:
+            # A line needs two neighbours, which an output that is seldom measured does not have.
+            for trace in (traces[0], traces[-1]):
+                trace |= {"mode": "markers", "marker": {"size": 4, "color": trace["line"]["color"]}}
+        tall = 190 if len(model.output_names) == 1 else 120
+        rows.append(Row(traces[:-1], axis(label(name), range=_limits(measured[:, j])), tall, gap=26))
+        rows.append(Row(traces[-1:], axis("error", nticks=4), tall // 2, gap=14))
+    across = axis("time (s)" + ", records end to end" * bool(len(starts)), zeroline=False)
+    if len(opening):
+        across["range"] = [float(k * model.sample_time) for k in opening[[0, -1]]]
+        across["title"]["text"] += "; double-click for all"
+    return stacked(rows, across)
+
+
+def thin(series: list[Array], points: int) -> Array:
+    """At most about `points` indices that hold the lowest and the highest value of each series in each stretch."""
+    count = len(series[0])
+    if count <= points:
+        return np.arange(count)
+    length = -(-count // max(points // (2 * len(series)), 1))
+    starts = np.arange(0, count, length)
+    kept = [np.array([0, count - 1])]
+    for values in series:
+        stretches = np.pad(values, (0, -count % length), constant_values=np.nan).reshape(-1, length)
+        kept += [
+            starts + np.argmax(np.where(np.isnan(stretches), -np.inf, sign * stretches), axis=1) for sign in (1, -1)
+        ]
+    return np.unique(np.concatenate(kept))
+
+
+def _opening(measured: Array, start: int, most: int) -> Array:
+    """The samples to show at first, unthinned; none if the whole is legible."""
+    values = measured[:, 0]
+    known = np.flatnonzero(np.isfinite(values))
+    if len(known) <= start + 2:
+        return np.arange(0)
+    # Passing from the top third to the bottom third, or back, is a swing; noise around the mean is not.
+    low, high = np.quantile(values[known], (1 / 3, 2 / 3))
+    outer = known[(values[known] < low) | (values[known] > high)]
+    swings = outer[1:][np.diff(values[outer] > high)]
+    swings = swings[swings > start]
+    if len(swings) <= 3 * _LEGIBLE_SWINGS:
+        return np.arange(0)
+    return np.arange(start, min(swings[_LEGIBLE_SWINGS], start + most))
+
+
+def _broken(values: Array, breaks: Array) -> Array:
+    """With a gap between records, so that no line joins them."""
+    return np.insert(values.astype(float), breaks, np.nan)
+
+
+def _limits(measured: Array) -> list[float] | None:
+    """The measurements set the scale, or a model that runs away would flatten them."""
+    known = measured[np.isfinite(measured)]
+    if not len(known) or not np.ptp(known):
+        return None
+    margin = 0.12 * np.ptp(known)
+    return [float(known.min() - margin), float(known.max() + margin)]
