@@ -1,0 +1,48 @@
+"""The commands that use a model: `simulate` and `export`."""
+
+import sys
+import warnings
+from argparse import Namespace
+from pathlib import Path
+
+from graphaug.api import load
+from graphaug.errors import InputError, TrainingError
+
+
+def simulate(options: Namespace) -> None:
+    from graphaug.data.dataset import read_for_simulation
+    from graphaug.data.writing import write_csv
+    from graphaug.model.trajectory import DivergenceWarning
+
+    _refuse_overwriting(options.out, options.model, options.data)
+    if options.warmup is not None and options.warmup < 0:
+        raise InputError(f"--warmup must be 0 or more, not {options.warmup}.")
+    model = load(options.model)
+    warmup = model.warmup if options.warmup is None else options.warmup
+    reading = {**model.reading, "resample": True} if options.resample else model.reading
+    data = read_for_simulation(model.structure.signals, options.data, model.sample_time, model.columns, warmup, reading)
+    for note in data.notes:
+        print(note)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DivergenceWarning)
+        outputs = data.rows([model.simulate(record.u, record.y, warmup=warmup) for record in data.records])
+    write_csv(options.out, model.output_names, outputs)
+    print(f"Wrote {len(outputs)} rows to {options.out}.")
+    for warning in caught:
+        if warning.category is DivergenceWarning:
+            raise TrainingError(str(warning.message))
+        print(f"Warning: {warning.message}", file=sys.stderr)
+
+
+def export(options: Namespace) -> None:
+    from graphaug.export import formats
+
+    _refuse_overwriting(options.out, options.model)
+    for path in formats.export(load(options.model), options.to, options.out):
+        print(f"Wrote {path}")
+
+
+def _refuse_overwriting(out: Path, *sources: Path) -> None:
+    for source in sources:
+        if out.is_file() and source.is_file() and out.samefile(source):
+            raise InputError(f"--out would write over {source}, which this command reads. Choose another path.")

@@ -1,0 +1,95 @@
+"""The loop of a search: ask the strategy, hand jobs to the workers, and record what comes back."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from graphaug.search.budget import Budget, finite
+from graphaug.search.candidate import Candidate
+from graphaug.search.interrupt import uninterrupted
+from graphaug.search.job import Job
+from graphaug.search.ledger import Ledger
+from graphaug.search.progress import Progress, Status
+from graphaug.search.space import Space
+from graphaug.search.strategies.base import Strategy
+from graphaug.search.trials import Trials
+from graphaug.search.workers.pool import POLL, Pool
+
+
+@dataclass(eq=False)
+class Coordinator:
+    """Results are taken one at a time and the queue is filled after each, so with one worker the order never varies."""
+
+    space: Space
+    strategy: Strategy
+    pool: Pool
+    trials: Trials
+    ledger: Ledger
+    budget: Budget
+    progress: Progress
+    _out: int = 0
+    _awaits_result: bool = False
+
+    def run(self) -> None:
+        while True:
+            self._fill_queue()
+            if not self._out or self._past(self.budget.waiting_ends):
+                return
+            with uninterrupted():
+                self.ledger.refresh()
+                self.progress.update(self._status())
+                event = self.pool.collect(POLL)
+                if isinstance(event, Candidate):
+                    self._record(event)
+                elif event:
+                    self.ledger.notes.append(event)
+                    self.progress.say(event)
+
+    def _past(self, moment: float) -> bool:
+        """However small the budget, a search waits for its first candidate."""
+        return time.monotonic() >= moment and bool(self.ledger.entries)
+
+    def _wants_job(self) -> bool:
+        limit = self.space.search.trials or math.inf
+        if self._awaits_result or len(self.ledger.entries) + self._out >= limit:
+            return False
+        if time.monotonic() >= self.budget.training_ends:
+            return not (self._out or self.ledger.entries)
+        # A few jobs wait in the queue, so that no worker idles while a result is being recorded.
+        return self._out < self.pool.size + math.ceil(self.pool.size / 8)
+
+    def _fill_queue(self) -> None:
+        while self._wants_job():
+            proposal = self.strategy.propose(self.trials.ask)
+            with uninterrupted():
+                if proposal is None:
+                    self.trials.withdraw()
+                    self._awaits_result = True
+                    return
+                front = tuple((member.parameters, member.score.loss) for member in self.ledger.front if member.score)
+                job = Job(self.trials.start(proposal.structure), proposal, front, None, self.space)
+                self.pool.submit(job, self._job_deadline())
+                self._out += 1
+
+    def _job_deadline(self) -> float | None:
+        """A search that must repeat exactly lets no clock into training; a job that is too late is given up whole."""
+        repeats = self.space.search.trials is not None and self.pool.size == 1
+        return None if repeats else finite(self.budget.training_ends)
+
+    def _record(self, candidate: Candidate) -> None:
+        self._out -= 1
+        self._awaits_result = False
+        entry = self.ledger.add(candidate)
+        self.trials.finish(entry)
+        self.strategy.observe(candidate)
+        if any(member.id == candidate.id for member in self.ledger.front):
+            self.progress.reached_front(entry)
+
+    def _status(self) -> Status:
+        return Status(
+            finished=len(self.ledger.entries),
+            trials=self.space.search.trials,
+            seconds_left=finite(max(self.budget.end - time.monotonic(), 0.0)),
+            training=tuple(self.pool.training),
+            best=self.ledger.entries[self.ledger.front[-1].id] if self.ledger.front else None,
+        )
