@@ -25,7 +25,11 @@ FUNCTIONS = {
 }
 
 _FILE = '''\
-"""{mark}. All signals are in the units of the measurements."""
+"""{mark}. All signals are in the units of the measurements.
+
+In `step`, each signal is normalised, as (value - offset) / scale, for the learned parts and restored for the physics.
+The Runge-Kutta stages of a continuous model are written out.
+"""
 
 import numpy as np
 

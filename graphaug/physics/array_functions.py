@@ -52,6 +52,13 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0.0) -> Any:
     return default
 
 
+def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    def close(a: Node, b: Node) -> Node:
+        return apply("le", apply("abs", a - b), atol + rtol * apply("abs", b))
+
+    return elementwise(close, a, b)
+
+
 def _reduce(name: str, a: Any, axis: int | None = None, keepdims: bool = False) -> Any:
     return np.frompyfunc(SCALAR_FUNCTIONS[name], 2, 1).reduce(
         as_nodes(a).ravel() if axis is None else as_nodes(a), axis=axis or 0, keepdims=keepdims
@@ -90,8 +97,9 @@ def _round(a: Any, decimals: int = 0) -> Any:
 # These only move, add and multiply entries, so NumPy's own code runs on nodes.
 _NUMPY_OWN = """
     append atleast_1d atleast_2d block broadcast_to column_stack concatenate convolve copy cross cumprod cumsum delete
-    diag diagonal diff dot einsum expand_dims flip hstack inner kron matmul mean ndim outer prod ravel repeat reshape
-    roll shape size split squeeze stack sum swapaxes take tensordot tile trace transpose tril triu vstack
+    diag diagonal diff dot einsum expand_dims fill_diagonal flip hstack inner insert kron matmul mean ndim outer pad
+    prod ravel repeat reshape roll shape size split squeeze stack sum swapaxes take tensordot tile trace transpose tril
+    triu vstack
 """
 
 FUNCTIONS |= {name: getattr(np, name) for name in _NUMPY_OWN.split()}
@@ -105,6 +113,7 @@ FUNCTIONS |= {
     "clip": _clip,
     "interp": _interp,
     "select": _select,
+    "isclose": _isclose,
     "round": _round,
     "softplus": _softplus,
     "polyval": lambda p, x: reduce(lambda total, coefficient: total * as_nodes(x) + coefficient, as_nodes(p), 0.0),

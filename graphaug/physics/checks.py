@@ -97,8 +97,10 @@ def _parameter(name: str, value: Any, fixed: bool, bounds: Any) -> Parameter:
 
 def _number(value: Any) -> float:
     """NaN for whatever is not one real number."""
+    if isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0) > 0:
+        return math.nan
     try:
-        return math.nan if isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0) else float(value)
+        return float(value)
     except (TypeError, ValueError, OverflowError):
         return math.nan
 

@@ -9,6 +9,8 @@ from itertools import islice
 from types import TracebackType
 from typing import Any
 
+import numpy as np
+
 from graphaug.limits import MAX_OPERATIONS
 
 _LIBRARIES = {"numpy", "scipy", "torch", "pandas", *sys.stdlib_module_names}
@@ -44,7 +46,7 @@ class Converted(Untraceable):
         if getattr(function, "__module__", "") == "math":
             name = function.__name__
             return f"math.{name} takes plain numbers only, not signals. Write np.{_NUMPY_NAMES.get(name, name)}."
-        if function in (float, int):
+        if function in (float, int, np.float64, np.float32):
             return f"{function.__name__}() cannot take a signal. Leave it out; to round, there is np.floor."
         return (
             "A signal is stored or used here as a plain number. Use NumPy's functions on it, and make any array that "
@@ -79,6 +81,8 @@ def explain(error: Exception, function_name: str, shapes: str) -> str:
         code, namespace = _failing_code(entry), entry.tb_frame.f_globals
     if isinstance(cause, Untraceable):
         return f"{place}\n{cause.advice(code, namespace)}"
+    if "object arrays" in str(error):
+        return f"{place}\nThis function takes plain numbers only. Use NumPy's functions; for a table, np.interp."
     hint = f"\n{shapes}" if isinstance(error, IndexError | ValueError) else ""
     return f"{place}\n{type(error).__name__}: {error}{hint}"
 

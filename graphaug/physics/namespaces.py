@@ -8,7 +8,7 @@ import inspect
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from types import ModuleType
 from typing import Any
@@ -19,6 +19,7 @@ from graphaug.physics.mistakes import is_users
 from graphaug.physics.traced import call
 
 _LOCK = threading.RLock()
+_SCIPY_AS_NUMPY = ("solve", "inv", "det", "norm")
 
 
 class _StandIn:
@@ -41,6 +42,8 @@ class _StandIn:
 
 def _stand_in(value: Any) -> Any:
     """`value` itself, unless it is a module or a function of NumPy or torch."""
+    if type(value).__name__ == "CPUDispatcher":
+        return value.py_func  # numba would try to compile it for signals
     if isinstance(value, ModuleType):
         home = value.__name__
     elif isinstance(value, np.ufunc):
@@ -50,6 +53,8 @@ def _stand_in(value: Any) -> Any:
     else:
         return value
     library = home.partition(".")[0]
+    if library == "scipy" and (isinstance(value, ModuleType) or value.__name__ in _SCIPY_AS_NUMPY):
+        library = "numpy"
     return _StandIn(value, library == "torch") if library in ("numpy", "torch") else value
 
 
@@ -62,6 +67,11 @@ def tracing_libraries(function: Callable[..., Any]) -> Iterator[None]:
                 if (stand_in := _stand_in(value)) is not value:
                     restore.callback(namespace.__setitem__, name, value)
                     namespace[name] = stand_in
+        for cell in getattr(function, "__closure__", None) or ():
+            with suppress(ValueError):  # a variable that has no value yet
+                if (stand_in := _stand_in(cell.cell_contents)) is not cell.cell_contents:
+                    restore.callback(setattr, cell, "cell_contents", cell.cell_contents)
+                    cell.cell_contents = stand_in
         yield
 
 

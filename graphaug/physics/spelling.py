@@ -45,6 +45,7 @@ _SYNONYMS = {
     "negative": "neg",
     "norm": "vector_norm",
     "not_equal": "ne",
+    "positive": "real",
     "power": "pow float_power",
     "rad2deg": "degrees",
     "remainder": "mod",

@@ -57,6 +57,9 @@ class Traced:
     def __int__(self) -> int:
         return int(self.numbers())
 
+    def __round__(self, decimals: int = 0) -> Any:
+        return np.round(self, decimals)
+
     def item(self) -> Traced:
         return Traced(self.nodes.item())
 
@@ -64,6 +67,8 @@ class Traced:
         return [entry.tolist() for entry in self] if self.nodes.ndim else self
 
     def __len__(self) -> int:
+        if not self.nodes.ndim:
+            raise Untraceable("A single signal has no length. To join signals, use np.array or torch.stack.")
         return len(self.nodes)
 
     def __iter__(self) -> Iterator[Traced]:
@@ -130,6 +135,7 @@ def _cast(array: Traced, *args: Any, **keywords: Any) -> Traced:
 _METHODS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("astype", "to", "float", "double", "type_as", "contiguous", "cpu", "numpy", "detach"), _cast),
     **dict.fromkeys(("reshape", "view"), lambda array, *shape: Traced(array.nodes.reshape(*shape))),
+    "fill": lambda array, value: array.__setitem__(..., value),
     "flatten": lambda array: Traced(array.nodes.flatten()),
     "transpose": _transpose,
     "dim": lambda array: array.nodes.ndim,
@@ -185,14 +191,20 @@ def call(name: str, args: Any, keywords: dict[str, Any], original: Any = None, t
 
 
 def _call_on_numbers(original: Callable[..., Any], args: Any, keywords: dict[str, Any], torch: bool) -> Any:
+    lent: list[tuple[Traced, Array]] = []
+
     def plain(value: Any) -> Any:
         if value is Traced.dtype and torch:
             return sys.modules["torch"].float64
         if not isinstance(value, Traced):
             return value
-        return sys.modules["torch"].as_tensor(value.numbers()) if torch else value.numbers()
+        lent.append((value, numbers := value.numbers()))
+        return sys.modules["torch"].as_tensor(numbers) if torch else numbers
 
     result = original(*_map(plain, args), **{key: _map(plain, value) for key, value in keywords.items()})
+    for value, numbers in lent:
+        if not np.array_equal(value.numbers(), numbers, equal_nan=True):  # changed in place, as by np.fill_diagonal
+            value[...] = numbers
     # A signal may be stored in this array later, as in `dx = np.zeros(2); dx[0] = x[1]`.
     return Traced(result) if getattr(result, "ndim", 0) and "float" in str(result.dtype) else result
 

@@ -32,13 +32,14 @@ class Batched:
                 raise TypeError("a complex result")
             return torch.as_tensor(part, dtype=x.dtype, device=x.device)
 
-        def at_one_point(state: Any, applied: Any) -> Any:
-            arguments = [value.to(self.dtype, copy=True) for value in (state, applied, p)]
+        def at_one_point(*point: Any) -> Any:
+            arguments = [value.to(self.dtype, copy=True) for value in point]
             with _fillable_tensors(arguments[0]) if self.fills else nullcontext():
                 result = self.equations(*arguments)
             return torch.stack(self.equations.entries(result, as_tensor))
 
-        return torch.vmap(at_one_point)(x, u)
+        # With p in the batch as well, math.sqrt(p.mass) is refused, where it would silently lose its gradient.
+        return torch.vmap(at_one_point)(x, u, p.expand(len(x), -1))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker cannot import the user's file, so the code itself travels."""

@@ -10,8 +10,9 @@ from graphaug import InputError
 from graphaug.export.control import to_control
 from graphaug.export.formats import FORMATS, export
 from graphaug.expression.operations import OPERATIONS
-from tests.export.consumers import CONSUMERS, GCC
-from tests.export.models import AWKWARD, CASES, case, every_operation, measurements
+from graphaug.structure.sampling import random_structure
+from tests.export.consumers import CONSUMERS, GCC, in_python
+from tests.export.models import AWKWARD, CASES, case, every_operation, measurements, random_model
 
 
 @pytest.mark.parametrize("consumer", CONSUMERS)
@@ -122,3 +123,13 @@ def test_a_model_that_is_not_traced_has_no_code(tmp_path):
     with pytest.raises(InputError, match="to_torch"):
         export(replace(model, dynamics=dynamics), "c", tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_gathering_layers_changes_no_random_structure(seed, tmp_path):
+    rng, baseline = np.random.default_rng(seed), case("rates" if seed % 2 else "discrete").baseline
+    model = random_model(baseline, random_structure(baseline.signals, rng))
+    model = replace(model, parameters=rng.normal(0, 0.5, model.parameter_count))
+    x, u = rng.normal(size=len(model.state_names)), rng.normal(size=2)
+    step, _ = in_python(model, tmp_path)
+    np.testing.assert_allclose(np.hstack(step(x, u)), np.hstack(model.step(x, u)), rtol=1e-10, atol=1e-12)

@@ -42,6 +42,10 @@ def imported_from_math(x, u, p):
     return [exp(x[0]), x[1]]  # here
 
 
+def math_on_a_parameter(x, u, p):
+    return x * math.asin(1 / p.mass)  # here
+
+
 def cast(x, u, p):
     return [float(x[0]), x[1]]  # here
 
@@ -93,6 +97,7 @@ def singular(x, u, p):
         (conjunction, "join conditions with &"),
         (from_math, "Write np.sqrt."),
         (imported_from_math, "Write np.exp."),
+        (math_on_a_parameter, "Write np.arcsin."),
         (cast, "float() cannot take a signal"),
         (stored_in_a_plain_array, "np.array(template)"),
         (misspelt, 'Did you mean "stiffness"?'),

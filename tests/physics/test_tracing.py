@@ -5,6 +5,7 @@ import sys
 from functools import partial
 from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 import scipy.linalg
@@ -65,6 +66,25 @@ def with_its_own_import(x, u, p):
     return numpy.tanh(A @ numpy.array([x[1], 1.0]) * numpy.array([x[0], u[0]]))
 
 
+def changed_in_place(x, u, p):
+    first, second, third = np.zeros((2, 2)), np.zeros((2, 2)), np.empty(2)
+    np.fill_diagonal(first, 2.0)
+    np.fill_diagonal(second, p.mass)
+    third.fill(u[0])
+    return first @ x + second @ third
+
+
+def from_a_closure():
+    import numpy
+
+    def function(x, u, p):
+        dx = numpy.zeros(2)
+        dx[1] = x[0]
+        return dx
+
+    return function
+
+
 class Plant:
     def forces(self, x):
         result = np.ones(2)
@@ -105,6 +125,11 @@ NUMPY = {
     "polyval": lambda x, u, p: np.polyval([p.mass, 0, 1], x) + x % 0.7 + x // 0.7 + np.round(x, 1),
     "scipy": lambda x, u, p: scipy.linalg.expm(np.array([[0.0, 1.0], [-1.0, 0.0]])) @ scipy.special.expit(x),
     "numbers stay numbers": lambda x, u, p: [x[i] * max(np.sqrt(2), np.ones(2)[0]) for i in np.arange(len(x))],
+    "scipy solve": lambda x, u, p: scipy.linalg.solve(scipy.linalg.block_diag(p.mass, 1.0) + A, x),
+    "padding": lambda x, u, p: np.pad(u, (0, 1)) + np.insert(u, 0, 1.0) + np.real(x) + round(x[0], 1),
+    "isclose": lambda x, u, p: np.where(np.isclose(x, 1.0), 5.0, x),
+    "changed in place": changed_in_place,
+    "closure": from_a_closure(),
     "filled": filled,
     "imported names": filled_by_imported_names,
     "view": through_a_view,
@@ -176,6 +201,11 @@ def test_ufunc(name):
         with np.errstate(all="ignore"):
             expected = float(ufunc(*x[: ufunc.nin]))
         np.testing.assert_allclose(value(baseline, x)[0], expected, rtol=1e-13)
+
+
+def test_a_helper_compiled_by_numba_is_traced_from_its_source():
+    helper = numba.njit(lambda a: np.sin(a))
+    assert value(build(lambda x, u, p: helper(x)), [0.5, 0.0]).tolist() == [np.sin(0.5), 0.0]
 
 
 def test_parameters_unpack_in_order():
