@@ -1,6 +1,7 @@
 """The F1Tenth car: the paper's single-track baseline, outside records, and a simulated car of the project's own."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from graphaug import Baseline
 from graphaug.arrays import Array
+from graphaug.data.dataset import make_dataset
 from graphaug.data.record import Dataset, Record
 from graphaug.studies import sources
 from graphaug.studies.plant import Plant, Vector, measure, multisine
@@ -81,19 +83,17 @@ def simulated(seed: int = 0, samples: int = 600) -> Dataset:
     return Dataset((*circles[1::2], *eights[::2]), SAMPLE_TIME, test=(*circles[::2], *eights[1::2]), warmup=WARMUP)
 
 
-def _read(folder: Path) -> Record:
-    u, y = (np.loadtxt(folder / name, delimiter=",")[:, 1:] for name in ("input.csv", "output.csv"))
-    return Record(u, y, folder.name).part(int(np.argmax(np.abs(y[:, 0]) > 0.25)), len(y))
+def _moving(record: Record) -> Record:
+    return record.part(int(np.argmax(np.abs(record.y[:, 0]) > 0.25)), len(record))
 
 
 def load(folder: Path | str) -> Dataset:
     """Each record starts where abs(vx) first passes 0.25 m/s, as its authors' do: slip is undefined at rest."""
     sources.F1TENTH.locate(folder)
-    train, test = (
-        tuple(_read(path.parent) for path in sorted(Path(folder, part).glob("*/input.csv")))
-        for part in ("train", "test")
-    )
-    return Dataset(train, SAMPLE_TIME, test=test, warmup=WARMUP)
+    columns = {"steering": 1, "throttle": 2, "vx": 1, "vy": 2, "r": 3}
+    train, test = Path(folder, "train"), Path(folder, "test")
+    whole = make_dataset(baseline().signals, train, test=test, columns=columns, sample_time=SAMPLE_TIME, warmup=WARMUP)
+    return replace(whole, train=tuple(map(_moving, whole.train)), test=tuple(map(_moving, whole.test)))
 
 
 def pose(velocities: Array) -> Array:

@@ -4,13 +4,16 @@ Configuration "b" adds an input saturation and "c" an output filter. The baselin
 """
 
 import math
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from graphaug import Baseline
 from graphaug.arrays import Array
+from graphaug.data.dataset import make_dataset
 from graphaug.data.record import Dataset
 from graphaug.studies import sources
 from graphaug.studies.plant import NoisyRecord, Plant, Vector, measure, multisine
@@ -53,6 +56,13 @@ def baseline(approximate: bool = False) -> Baseline:
     )
 
 
+def baseline_matrices() -> tuple[Array, Array]:
+    """A and B of the ideal baseline over one sample."""
+    linear = replace(PLANT, flow=lambda x, u: _two_masses(x, u, SimpleNamespace(**TRUE)))
+    both = np.transpose([linear.step(unit[:4], unit[4:], SAMPLE_TIME) for unit in np.eye(5).tolist()])
+    return both[:, :4], both[:, 4:]
+
+
 def record(configuration: str, rng: np.random.Generator, samples: int = PERIOD) -> NoisyRecord:
     """The steady-state response to one new multisine, repeated or cut to `samples`."""
     force = multisine(PERIOD, LINES, 10.0, rng)
@@ -77,9 +87,12 @@ def dataset(configuration: str = "a", seed: int = 0, samples: int = 2 * PERIOD) 
     return Dataset((record(configuration, rng, samples),), SAMPLE_TIME, (validation,), (test,), WARMUP)
 
 
-def load(folder: Path | str, seed: int = 0) -> Dataset:
-    """The authors' noise-free records of configuration "a", with the noise added."""
+def load(folder: Path | str | None, seed: int = 0, samples: int = 2 * PERIOD) -> Dataset:
+    """Configuration "a": the authors' noise-free records with the noise added, or with no folder, simulated ones."""
+    if folder is None:
+        return dataset("a", seed, samples)
     rng = np.random.default_rng(seed)
-    files = [np.load(path) for path in sources.MSD.locate(folder)]
-    train, validation, test = (measure(file["u"][:, None], file["y"][:, None], NOISE, rng) for file in files)
+    files = sources.MSD.locate(folder)
+    records = make_dataset(baseline().signals, files, sample_time=SAMPLE_TIME, columns={"force": "u"}).train
+    train, validation, test = (measure(part.u[:samples], part.y[:samples], NOISE, rng) for part in records)
     return Dataset((train,), SAMPLE_TIME, (validation,), (test,), WARMUP)

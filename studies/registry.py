@@ -3,6 +3,7 @@
 import argparse
 import inspect
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from importlib import import_module
@@ -40,25 +41,25 @@ STUDIES = {
 }
 
 
-def _positive(kind: type) -> Callable[[str], Any]:
-    def positive_number(text: str) -> Any:
-        if not 0 < (value := kind(text)) < float("inf"):
-            raise argparse.ArgumentTypeError(f"must be above zero, not {text}")
-        return value
+def _number(kind: type, least: float = 1) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        with suppress(ValueError):
+            if least <= (value := kind(text)) < float("inf"):
+                return value
+        raise argparse.ArgumentTypeError(f'"{text}" is not a {"whole " * (kind is int)}number of at least {least}')
 
-    positive_number.__name__ = kind.__name__  # argparse names the type in its message
-    return positive_number
+    return parse
 
 
 _OPTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "data": (Path, "DIR", "folder of the outside data"),
     "out": (Path, "DIR", "keep the run folders here"),
     "only": (lambda text: text.split(","), "NAMES", "run only the parts that match these names or patterns"),
-    "seeds": (_positive(int), "N", "how many seeds to run"),
-    "budget": (_positive(float), "S", "seconds for each search, or at most for each fit"),
-    "jobs": (_positive(int), "N", "processes to use; by default one for each core"),
-    "samples": (_positive(int), "N", "samples to train on"),
-    "hidden": (lambda text: tuple(map(_positive(int), text.split(","))), "N,N", "units in each hidden layer"),
+    "seeds": (_number(int), "N", "how many seeds to run"),
+    "budget": (_number(float, 0.1), "S", "seconds for each search, or for each timed run"),
+    "jobs": (_number(int), "N", "processes to use; by default one for each core"),
+    "samples": (_number(int, 200), "N", "samples to train on"),
+    "hidden": (lambda text: tuple(map(_number(int), text.split(","))), "N,N", "units in each hidden layer"),
 }
 
 
@@ -71,7 +72,7 @@ def run_study(name: str, arguments: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(prog=f"graphaug study {name}", description=inspect.getdoc(function))
     for option, parameter in inspect.signature(function).parameters.items():
         default = parameter.default
-        kind, metavar, meaning = _OPTIONS.get(option) or (_positive(type(default)), "N", option.replace("_", " "))
+        kind, metavar, meaning = _OPTIONS.get(option) or (_number(type(default)), "N", option.replace("_", " "))
         meaning += " (default: %(default)s)" if default else ""
         parser.add_argument(f"--{option.replace('_', '-')}", type=kind, default=default, metavar=metavar, help=meaning)
     function(**vars(parser.parse_args(arguments)))

@@ -26,6 +26,13 @@ class Source:
                 raise InputError(f"{folder} has no {name}. --data takes {self}")
         return [Path(folder) / name for name in self.files]
 
+    def origin(self, folder: Path | str | None) -> str:
+        """For the title of a table: whose data it shows."""
+        if folder is None:
+            return f"Made by graphaug's own simulator; --data takes the records at {self.address}"
+        self.locate(folder)
+        return f"Data by {self.credit}."
+
 
 _AUTHORS_REPOSITORY = "https://github.com/JanHHoekstra/Model-Augmentation-Public"
 

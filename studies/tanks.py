@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat
 
 from graphaug import Baseline
-from graphaug.data.record import Dataset, Record
+from graphaug.data.dataset import make_dataset
+from graphaug.data.record import Dataset
 from graphaug.studies import sources
+from graphaug.studies.searches import print_searches
 
 
 def flow(x: Any, u: Any, p: Any) -> list[Any]:
@@ -24,7 +25,17 @@ NAMES: dict[str, Any] = {"states": ["upper", "lower"], "inputs": ["pump"], "outp
 
 
 def problem(folder: Path | str | None) -> tuple[Baseline, Dataset]:
-    file = loadmat(sources.TANKS.locate(folder)[0])
+    (file,) = sources.TANKS.locate(folder)
     baseline = Baseline.continuous(flow, level, **NAMES, parameters=dict.fromkeys(["k1", "k2", "k3", "k4"], 0.05))
-    train, test = (Record(file[f"u{part}"], file[f"y{part}"]) for part in ("Est", "Val"))
-    return baseline, Dataset((train,), 4.0, test=(test,), warmup=50)
+    train = {"file": file, "columns": {"pump": "uEst", "level": "yEst"}}
+    test = {"file": file, "columns": {"pump": "uVal", "level": "yVal"}}
+    return baseline, make_dataset(baseline.signals, train, test=test, sample_time=4.0, warmup=50)
+
+
+def run(
+    data: Path | None = None, seeds: int = 3, budget: float = 90.0, jobs: int | None = None, out: Path | None = None
+) -> None:
+    """Search the measured cascaded tanks, from a baseline that lacks their overflow."""
+    baseline, dataset = problem(data)
+    title = f"Cascaded tanks, measured, in V. {sources.TANKS.origin(data)}"
+    print_searches(title, baseline, dataset, published=0.18, seeds=seeds, budget=budget, jobs=jobs, out=out)

@@ -1,0 +1,74 @@
+"""What the studies share: fits side by side, searches, and errors on test records."""
+
+import multiprocessing
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import graphaug
+from graphaug import Baseline, Model
+from graphaug.arrays import Array
+from graphaug.data.record import Dataset, Record
+from graphaug.errors import TrainingError
+from graphaug.studies.plant import NoisyRecord, rms
+
+Outcome = TypeVar("Outcome")
+
+
+def side_by_side(
+    function: Callable[..., Outcome], tasks: Iterable[Sequence[Any]], jobs: int | None
+) -> Iterator[Outcome]:
+    """`function(*task)` for each task, in order, computed in `jobs` processes of one thread each."""
+    tasks = list(tasks)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    jobs = min(jobs or cores, len(tasks))
+    if jobs <= 1:
+        yield from map(partial(_in_one_thread, function), tasks)
+    else:
+        yield from in_new_processes(function, tasks, jobs)
+
+
+def in_new_processes(function: Callable[..., Outcome], tasks: Iterable[Sequence[Any]], jobs: int) -> Iterator[Outcome]:
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(partial(_in_one_thread, function), tasks)
+
+
+def _in_one_thread(function: Callable[..., Outcome], task: Sequence[Any]) -> Outcome:
+    with threadpool_limits(1):
+        return function(*task)
+
+
+def inside(out: Path | None, *parts: object) -> Path | None:
+    """The run folder of one part of a study, if run folders are kept."""
+    return None if out is None else Path(out) / "-".join(map(str, parts))
+
+
+def fitted(baseline: Baseline, dataset: Dataset, **settings: Any) -> Model | None:
+    """The model that `graphaug.fit` gives, or None if it cannot be trained: one failure must not end a table."""
+    try:
+        return graphaug.fit(baseline, dataset, progress=False, **settings).model
+    except TrainingError:
+        return None
+
+
+def simulate(model: Model | None, record: Record, warmup: int) -> Array:
+    """The free run after the warm-up. It is infinite where it blows up, and if there is no model."""
+    if model is None:
+        return np.full_like(record.y[warmup:], np.inf)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        outputs = model.simulate(record.u, record.y, warmup=warmup)[warmup:]
+    return np.where(np.isnan(outputs), np.inf, outputs)
+
+
+def errors(model: Model | None, record: Record, warmup: int) -> tuple[float, float]:
+    """The RMSE of a one-output model on a simulated record: against the noisy output, and the noise-free one."""
+    assert isinstance(record, NoisyRecord)
+    outputs = simulate(model, record, warmup)
+    return rms(outputs - record.y[warmup:]).item(), rms(outputs - record.clean[warmup:]).item()
