@@ -31,7 +31,7 @@ class RandomChooser:
         return name in self.earlier and self.rng.random() >= self.change
 
     def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any:
-        return self.earlier[name] if self._repeats(name) else choices[self.rng.integers(len(choices))]
+        return self.earlier[name] if self._repeats(name) else choices[int(self.rng.integers(len(choices)))]
 
     def suggest_int(self, name: str, low: int, high: int, *, log: bool = False) -> int:
         if self._repeats(name):

@@ -71,7 +71,7 @@ def _split(entry: Any) -> list[_Written]:
 def _weight(value: Any, entry: Any) -> float | None:
     try:
         if isinstance(value, str | Real) and not isinstance(value, bool):
-            return float(value)  # type: ignore[arg-type]
+            return float(value)
     except (ValueError, OverflowError):
         pass
     if value is None:
@@ -159,10 +159,15 @@ def _block(name: str, given: Any, edges: list[Edge], settings: StructureSettings
                     f'The block "{name}" has no option "{key}".{suggestion(str(key), BLOCK_OPTIONS)} '
                     f"The options are: {', '.join(BLOCK_OPTIONS)}."
                 )
-        if given.get("kind") == "module":
+        if str(given.get("kind")).lower() == "module":
             raise InputError(f'The block "{name}" cannot be given kind "module". In Python, pass the module itself.')
-        defaults = {"kind": settings.block, "hidden": settings.hidden, "activation": settings.activation}
-        block = Block(name, **{"inputs": inputs, "outputs": outputs, **defaults, **given})
+        defaults: dict[str, Any] = {
+            "kind": settings.block,
+            "hidden": settings.hidden,
+            "activation": settings.activation,
+        }
+        options = {key: value.lower() if isinstance(value, str) else value for key, value in given.items()}
+        block = Block(name, **{"inputs": inputs, "outputs": outputs, **defaults, **options})
     else:
         block = Block.from_module(name, given, inputs, outputs)
     if block.name != name or inputs > block.inputs or outputs > block.outputs:

@@ -29,14 +29,15 @@ _KEYS: dict[str, tuple[type, str]] = {
 
 def read_structure(path: Path, signals: Signals, settings: StructureSettings | None = None) -> Structure:
     """Blocks take from `settings` the options that the file leaves out."""
-    text = read_text(path, MAX_STUDY_BYTES)
+    # Text that is copied from a web page has no-break spaces, which TOML refuses between its tokens.
+    text = read_text(path, MAX_STUDY_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     try:
         table = tomllib.loads(text)
         _check(table)
         edges, blocks, remove = table["edges"], table.get("blocks", {}), table.get("remove", ())
         return from_edges(signals, edges, blocks, table.get("extra_states", 0), remove, table.get("name", ""), settings)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not a structure file in TOML: {error}. Text needs straight quotes.") from None
+        raise InputError(f"{path} is not valid TOML: {error}. Save it as UTF-8, with straight quotes.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -89,4 +90,4 @@ def _entry(structure: Structure, edge: Edge) -> Any:
 
 
 def _value(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return json.dumps(value, ensure_ascii=False).translate({0x7F: "\\u007f", 0xA0: "\\u00a0"})

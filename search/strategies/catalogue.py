@@ -1,10 +1,8 @@
 """The twelve structures of the paper's tables."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
-from graphaug.errors import InputError
 from graphaug.search.space import Space
 from graphaug.search.strategies.once import Ask, OnceStrategy
 from graphaug.settings import SearchSettings
@@ -29,7 +27,5 @@ class CatalogueStrategy(OnceStrategy):
         hidden = tuple(min(width, limits.max_width) for width in sizes.hidden)
         sizes = replace(sizes, extra_states=min(sizes.extra_states, limits.max_extra_states), hidden=hidden)
         for name in TABLES:
-            # A required correction can close a loop through a series block. That structure is then left out.
-            with suppress(InputError):
-                structure = self.space.restrict(named(name, self.space.signals, sizes))
-                yield structure if structure.name else replace(structure, name=f"{name} within the rules")
+            structure = self.space.restrict(named(name, self.space.signals, sizes))
+            yield structure if structure.name else replace(structure, name=f"{name} within the rules")

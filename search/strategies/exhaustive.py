@@ -1,18 +1,19 @@
 """Every structure of a small space."""
 
-import os
+import math
 from collections.abc import Iterator
 
 from graphaug.errors import InputError
+from graphaug.search.budget import search_seconds
 from graphaug.search.space import Space
 from graphaug.search.space_listing import count_designs, designs
 from graphaug.search.strategies.once import Ask, OnceStrategy
+from graphaug.search.workers.local import usable_cores
 from graphaug.settings import SearchSettings
 from graphaug.structure.structure import Structure
 
 # Nothing has been trained yet when the space is counted, so a time budget is turned into trials at a nominal rate.
 _SECONDS_A_CANDIDATE = 1.0
-_DEFAULT_SECONDS = 120.0
 _COUNTED = 20_000
 
 
@@ -40,8 +41,5 @@ class ExhaustiveStrategy(OnceStrategy):
 
 
 def _affordable(settings: SearchSettings) -> int:
-    if settings.trials is not None and settings.time_budget is None:
-        return settings.trials
-    seconds = _DEFAULT_SECONDS if settings.time_budget is None else settings.time_budget
-    by_time = int(seconds * (settings.jobs or os.cpu_count() or 1) / _SECONDS_A_CANDIDATE)
-    return min(by_time, settings.trials or by_time)
+    by_time = search_seconds(settings) * (settings.jobs or usable_cores()) / _SECONDS_A_CANDIDATE
+    return int(min(by_time, settings.trials or math.inf))

@@ -41,6 +41,12 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     assert resolve(path, CHAIN) == resolve(FILE, CHAIN)
 
 
+def test_capitals_and_no_break_spaces_read_the_same(tmp_path):
+    path = tmp_path / "mine.toml"
+    path.write_text(FILE.read_text().replace("mlp", "MLP").replace(" ", "\N{NO-BREAK SPACE}"), encoding="utf-8")
+    assert resolve(path, CHAIN) == resolve(FILE, CHAIN)
+
+
 def test_any_structure_is_written_and_read_back(tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "mine.toml"
     awkward = replace(TANKS, states=("a, b = c", 'x -> "θ"\\'))
@@ -85,7 +91,7 @@ def test_an_edge_replaces_the_baselines_own():
         ('edges = ["pump -> net -> level"]\n[blocks.net]\nhiden = 3', 'Did you mean "hidden"'),
         ('edges = ["pump -> net -> level"]\n[blocks.net]\nhidden = "8,8"', "hidden = '8,8'"),
         ('edges = ["pump, upper -> net -> level"]\n[blocks.net]\ninputs = 1', "with 2 inputs"),
-        ("edges = [", "not a structure file"),
+        ("edges = [", "not valid TOML"),
     ],
 )
 def test_a_mistake_names_the_file_and_the_way_out(tmp_path, text, message):
