@@ -74,7 +74,7 @@ def unknown_setting(name: str, known: Iterable[str], homes: Mapping[str, str] | 
     close = nearest(name, [*here, *elsewhere])
     if close is None:
         return f"there is no setting {shown(name)}. The settings are: {', '.join(here)}."
-    home = f", which belongs {elsewhere[close]}" if close in elsewhere else ""
+    home = f" {elsewhere[close]}" if close in elsewhere else ""
     return f'there is no setting {shown(name)}. Did you mean "{close}"{home}?'
 
 

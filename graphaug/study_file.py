@@ -7,7 +7,7 @@ import tomllib
 import traceback
 import types
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,13 @@ from typing import Any
 from graphaug import limits
 from graphaug.data.dataset import ROLES, read_dataset
 from graphaug.data.files import read_text
+from graphaug.data.paths import locate
 from graphaug.data.record import Dataset
-from graphaug.data.settings import DataSettings
-from graphaug.data.sources import locate
+from graphaug.data.settings import DataSettings, RecordSettings
 from graphaug.errors import InputError
 from graphaug.physics.baseline import Baseline
 from graphaug.settings import SearchSettings, StructureSettings, TrainingSettings
-from graphaug.settings_check import SECTIONS, build, names, nearest, shown, unknown_setting
+from graphaug.settings_check import SECTIONS, build, names, nearest, reference_table, shown, unknown_setting
 
 ALL_SECTIONS = {"data": DataSettings, **SECTIONS}
 HOMES = {
@@ -31,6 +31,17 @@ HOMES = {
     "rows": 'in a record\'s table, as in train = { file = "run.csv", rows = [0, 500] }',
 }
 BASELINE_FORM = 'baseline = "physics.py:name"'
+REFERENCE_INTRODUCTION = """\
+# Settings
+
+Each setting goes in its section of the study file, or is a keyword of `graphaug.discover` and `graphaug.fit`.
+Where the default is blank, the setting is off or is worked out from the data.
+
+This page is generated from the settings' definitions:
+`python -c "from graphaug.study_file import settings_reference as page; print(page(), end='')" > docs/settings.md`"""
+RECORDS_INTRODUCTION = """\
+`train` (required), `validation` and `test` name the records: each is a path, a glob, a folder, a table, or a list of
+these (see [Data](data.md)). A record's table takes the settings from `columns` to `sheet` above, and:"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +72,17 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     baseline, source = _load_baseline(document.get("baseline"), path)
     dataset = read_dataset(baseline.signals, given, data_settings, path.parent)
     return Study(baseline, dataset, structure, training, search, path, source)
+
+
+def settings_reference() -> str:
+    """The text of docs/settings.md."""
+    record_only = [name for name in names(RecordSettings) if name not in names(DataSettings)]
+    pages = [REFERENCE_INTRODUCTION]
+    for section, cls in ALL_SECTIONS.items():
+        pages += [f"## `[{section}]`", str(cls.__doc__).partition(": ")[2].capitalize(), reference_table(cls)]
+        if cls is DataSettings:
+            pages += [RECORDS_INTRODUCTION, reference_table(RecordSettings, record_only)]
+    return "\n\n".join(pages) + "\n"
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -146,10 +168,11 @@ def _as_script(module: types.ModuleType, folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        sys.path.remove(str(folder))
+        with suppress(ValueError):
+            sys.path.remove(str(folder))
         # The next study may have a neighbour of the same name.
         for name in set(sys.modules) - before:
-            if Path(vars(sys.modules[name]).get("__file__") or "/").parent == folder:
+            if Path(getattr(sys.modules[name], "__dict__", {}).get("__file__") or "/").parent == folder:
                 del sys.modules[name]
 
 

@@ -11,7 +11,11 @@ SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 SUMMARIES = frozenset(["total", "totals", "sum", "subtotal", "grand total", "mean", "average", "min", "max", "count"])
 OTHER_MARK = {".": ",", ",": "."}
 
-NUMBER = re.compile(r"[+\-\u2212]?(?:\d+(?:[.,'\u2019 \xa0\u202f\u2009]\d+)*\.?|\.\d+)(?:[eEdD][+\-\u2212]?\d+)?")
+NUMBER = re.compile(
+    r"[+\-\u2212]?(?:\d+[.,]\d+|\d+\.?|\.\d+"
+    r"|[1-9]\d{0,2}([.,'\u2019 \xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?)"
+    r"(?:[eEdD][+\-\u2212]?\d+)?"
+)
 CLOCK = re.compile(
     r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}(?:[T ,_].*)?|(?:.*\d,? )?\d+:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[AP]M)?"
 )

@@ -2,19 +2,18 @@
 
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.errors import InputError
+from graphaug.data.table import Refusal
 from graphaug.settings_check import shown
 
 DAY = 86400.0
 TIME_OF_DAY = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)(?: ?([AP])M)?", re.IGNORECASE)
 DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)\b[T ,]*(.*)")
-Refusal = Callable[[int, str], InputError]
 
 
 def elapsed(stamps: Array) -> Array:

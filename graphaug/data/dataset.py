@@ -1,7 +1,7 @@
 """From the user's sources to the evenly sampled records of a study, or of a simulation."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,10 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data import fitness
+from graphaug.data.rates import Rate
 from graphaug.data.record import Dataset, Record
 from graphaug.data.recording import Recording, read_recording
-from graphaug.data.resampling import decimate, resample
-from graphaug.data.sampling import RESAMPLE_ADVICE, Sampling, find_sampling
+from graphaug.data.sampling import Sampling, find_sampling
 from graphaug.data.settings import DataSettings, FileSettings
 from graphaug.data.sources import find_sources
 from graphaug.errors import InputError
@@ -20,14 +20,14 @@ from graphaug.settings_check import build
 from graphaug.signals import Signals
 
 ROLES = ("train", "validation", "test")
-SAME_RATE = 0.01
+# These describe the user's logger, whereas a sheet or a header's line belongs to one file.
+LASTING_SETTINGS = ("time", "time_unit", "date_format", "decimal", "encoding")
 
 
 def make_dataset(signals: Signals, train: Any, validation: Any = None, test: Any = None, **settings: Any) -> Dataset:
     """Reads paths, globs, folders and Python objects. `settings` are those of `[data]`."""
-    return read_dataset(
-        signals, {"train": train, "validation": validation, "test": test}, build(DataSettings, settings)
-    )
+    given = {"train": train, "validation": validation, "test": test}
+    return read_dataset(signals, given, build(DataSettings, settings))
 
 
 def read_dataset(
@@ -36,33 +36,33 @@ def read_dataset(
     """The records that `given` names for each role, with paths relative to `folder`."""
     if given.get("train") is None:
         raise InputError('There is no training data. Name it under [data]:  train = "train.csv"')
-    if settings.sample_time == 0:
-        raise InputError("sample_time must be above 0.")
     sources = {role: find_sources(given[role], role, settings, folder) for role in ROLES if given.get(role) is not None}
     recordings = {role: [read_recording(source, signals) for source in found] for role, found in sources.items()}
     samplings = {each: find_sampling(each, settings.resample) for found in recordings.values() for each in found}
-    period, origin = _sample_time(recordings["train"], samplings, settings)
-    notes = [f"The sample time is {period:.6g} s, {origin}."]
-    if settings.decimate > 1:
-        notes.append(f"Decimation by {settings.decimate} makes it {period * settings.decimate:.6g} s.")
-    records = {}
+    rate = Rate(*_sample_time(recordings["train"], samplings, settings), settings.resample, settings.decimate)
+    notes = [*_origin_notes(samplings), f"The sample time is {rate.period:.6g} s, {rate.origin}."]
+    if rate.decimate > 1:
+        notes.append(f"Decimation by {rate.decimate} makes it {rate.period * rate.decimate:.6g} s.")
+    records: dict[str, list[Record]] = {role: [] for role in recordings}
     for role, found in recordings.items():
-        kept = []
         for recording in found:
             sampling = samplings[recording]
-            notes += [*recording.notes, *sampling.notes, *_check_rate(recording, sampling, period, origin, settings)]
-            kept += fitness.long_enough(_records(recording, sampling, period, settings), role, settings, notes)
-        records[role] = tuple(kept)
+            notes += [*recording.notes, *sampling.notes, *rate.check(recording, sampling)]
+            kept, dropped = fitness.long_enough(list(rate.records(recording, sampling)), settings)
+            records[role] += kept
+            notes += dropped
     notes += fitness.review(signals, records, settings.warmup)
+    train, validation, test = (tuple(records.get(role, ())) for role in ROLES)
+    first = recordings["train"][0].settings
     return Dataset(
-        records["train"],
-        period * settings.decimate,
-        records.get("validation", ()),
-        records.get("test", ()),
+        train,
+        rate.period * rate.decimate,
+        validation,
+        test,
         settings.warmup,
-        recordings["train"][0].columns,
-        tuple(notes),
-        _reading(settings, sources["train"][0].settings),
+        first.columns or {},
+        tuple(dict.fromkeys(notes)),
+        _reading(first, rate),
     )
 
 
@@ -70,67 +70,38 @@ def _sample_time(
     train: Sequence[Recording], samplings: Mapping[Recording, Sampling], settings: DataSettings
 ) -> tuple[float, str]:
     """The sample time before decimation, and where it comes from. Only training data has a say."""
+    if settings.sample_time == 0:
+        raise InputError("sample_time must be above 0. Give the seconds between samples.")
     if settings.sample_time is not None:
         return settings.sample_time, "as sample_time says"
     for recording in sorted(train, key=lambda each: -len(each.u)):
         sampling = samplings[recording]
         if sampling.period is not None:
             return sampling.period, f"from {sampling.origin} in {recording.name}"
+    if train[0].times is not None:
+        raise fitness.too_short(train[0].name, len(train[0].u), settings)
     raise InputError(
         f"The sample time is not known: {train[0].name} has no column that is recognisably time.\n"
-        "Give the seconds between samples under [data]:  sample_time = 0.1\n"
+        "Give the seconds between samples:  sample_time = 0.1\n"
         'Or give the time column, by name or by position from 0:  time = "clock"'
     )
 
 
-def _check_rate(
-    recording: Recording, sampling: Sampling, period: float, origin: str, settings: DataSettings
-) -> list[str]:
-    """Refuses a recording at another rate than `period`, unless it is to be resampled."""
-    if sampling.period is None:
-        return [f"{recording.name} has no times to resample by, and is taken as it is."] if settings.resample else []
-    found = f"{recording.name} is sampled every {sampling.period:.6g} s according to {sampling.origin}"
-    if settings.resample:
-        return [f"{found}, on average, and is resampled at {period:.6g} s."]
-    mismatch = abs(sampling.period / period - 1)
-    if mismatch > SAME_RATE:
-        raise InputError(
-            f"{found}, but the sample time is {period:.6g} s, {origin}.\n"
-            "If the file's times are in another unit, set time_unit; if they are wrong, set time = false.\n"
-            + RESAMPLE_ADVICE
-        )
-    return [f"{found}, which is taken as {period:.6g} s."] if mismatch > SAME_RATE / 10 else []
+def _origin_notes(recordings: Iterable[Recording]) -> list[str]:
+    """Which column became which signal, said once for all the recordings that agree."""
+    alike: dict[str, list[str]] = {}
+    for recording in recordings:
+        if recording.origins:
+            alike.setdefault(recording.origins, []).append(recording.name)
+    return [
+        f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {origins}." for origins, names in alike.items()
+    ]
 
 
-def _seconds(recording: Recording, sampling: Sampling, period: float) -> Array:
-    if recording.times is not None:
-        return recording.times.seconds
-    return np.arange(len(recording.u)) * (sampling.period or period)
-
-
-def _records(recording: Recording, sampling: Sampling, period: float, settings: DataSettings) -> list[Record]:
-    parts = sampling.parts(len(recording.u))
-    records = []
-    for number, part in enumerate(parts, start=1):
-        name = recording.name if len(parts) == 1 else f"{recording.name}, part {number}"
-        record = Record(recording.u[part], recording.y[part], name)
-        if settings.resample:
-            record = resample(record, _seconds(recording, sampling, period)[part], period)
-        records.append(decimate(record, settings.decimate))
-    return records
-
-
-def _reading(settings: DataSettings, first: FileSettings) -> dict[str, Any]:
-    """The settings that describe the user's logger. A sheet or a header's line belongs to one file."""
-    own = {name: getattr(first, name) for name in ("time", "time_unit", "date_format", "decimal", "encoding")}
-    if own["time"] is None:
-        own["time"] = (first.columns or {}).get("time")
-    values = own | {"resample": settings.resample, "decimate": settings.decimate}
-    return {
-        field.name: values[field.name]
-        for field in fields(settings)
-        if values.get(field.name, field.default) is not field.default
-    }
+def _reading(settings: FileSettings, rate: Rate) -> dict[str, Any]:
+    values = {name: getattr(settings, name) for name in LASTING_SETTINGS}
+    values |= {"resample": rate.resample or None, "decimate": rate.decimate if rate.decimate > 1 else None}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,32 +133,25 @@ def read_for_simulation(
     reading: Mapping[str, Any] | None = None,
 ) -> SimulationData:
     """Data for a model with this `sample_time`, `columns` and `reading`. Outputs after each warm-up are not read."""
-    settings = build(DataSettings, {**(reading or {}), "columns": columns})
-    period = sample_time / settings.decimate
+    settings = build(DataSettings, {**(reading or {}), "columns": columns, "warmup": warmup})
+    rate = Rate(sample_time / settings.decimate, "as in the training files", settings.resample, settings.decimate)
+    recordings = [read_recording(found, signals, warmup) for found in find_sources(source, "data", settings)]
     records: list[Record] = []
-    positions: list[Array] = []
-    notes: list[str] = []
-    for found in find_sources(source, "data", settings):
-        recording = read_recording(found, signals, warmup)
-        sampling = find_sampling(recording, settings.resample)
-        notes += [*recording.notes, *sampling.notes]
-        notes += _check_rate(recording, sampling, period, "as in the model's training files", settings)
+    positions = []
+    notes = _origin_notes(recordings)
+    for recording in recordings:
+        sampling = find_sampling(recording, rate.resample)
+        notes += [*recording.notes, *sampling.notes, *rate.check(recording, sampling)]
         for part in sampling.parts(len(recording.u)):
-            at = np.arange(part.stop - part.start) / settings.decimate
-            if settings.resample:
-                seconds = _seconds(recording, sampling, period)[part]
-                at = (seconds - seconds[0]) / sample_time
+            positions.append(rate.positions(recording, sampling, part))
             # Blanked before any filter, which would otherwise carry later measurements into the warm-up.
-            recording.y[part][at > warmup - 1e-6] = np.nan
-            positions.append(at)
-        records += _records(recording, sampling, period, settings)
+            recording.y[part][positions[-1] > warmup - 1e-6] = np.nan
+        records += rate.records(recording, sampling)
     for record in records:
         record.y[warmup:] = np.nan
         absent = [name for name, column in zip(signals.outputs, record.y.T, strict=True) if np.isnan(column).all()]
         if absent and warmup:
-            notes.append(
-                f"Warning: {record.name} has no measured {', '.join(absent)} from which to find its initial state."
-            )
-    if settings.decimate > 1:
-        notes.append(f"The model takes one step in {settings.decimate} rows; the rows between are interpolated.")
+            notes.append(f"Warning: {record.name} has no measured {', '.join(absent)} to find its initial state from.")
+    if rate.decimate > 1:
+        notes.append(f"The model takes one step in {rate.decimate} rows; the rows between are interpolated.")
     return SimulationData(tuple(records), tuple(positions), tuple(notes))

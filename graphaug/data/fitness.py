@@ -16,25 +16,31 @@ FEWEST_SAMPLES = 20
 LARGEST_VALUE = 1e150
 
 
-def long_enough(parts: Sequence[Record], role: str, settings: DataSettings, notes: list[str]) -> list[Record]:
-    """The parts of one recording that are long enough. Adds a note on the rest, and refuses if none is left."""
-    needed = max(FEWEST_SAMPLES, (settings.warmup or 0) + 1)
-    kept = [part for part in parts if len(part) >= needed]
+def long_enough(parts: Sequence[Record], settings: DataSettings) -> tuple[list[Record], list[str]]:
+    """The parts of one recording that are long enough, and a note on the rest. Refuses if none is left."""
+    needed = _needed(settings)
+    kept, short = [part for part in parts if len(part) >= needed], [part for part in parts if len(part) < needed]
     if not kept:
         longest = max(parts, key=len)
-        changed = " after decimation or resampling" if settings.decimate > 1 or settings.resample else ""
-        way_out = f"Lower warmup = {settings.warmup}, or give" if needed > FEWEST_SAMPLES else "Give"
-        raise InputError(
-            f"{longest.name} has {len(longest)} sample{'s' * (len(longest) > 1)}{changed}, and a {role} record needs "
-            f"at least {needed}. {way_out} a longer recording."
-        )
-    if len(kept) < len(parts):
-        short = [part for part in parts if len(part) < needed]
-        others = f" and {len(short) - 1} more" if len(short) > 1 else ""
-        notes.append(
-            f"{short[0].name}{others}: left out, with {sum(map(len, short))} samples in all; a record needs {needed}."
-        )
-    return kept
+        raise too_short(longest.name, len(longest), settings)
+    if not short:
+        return kept, []
+    others = f" and {len(short) - 1} more" if len(short) > 1 else ""
+    return kept, [f"{short[0].name}{others}: left out, with {sum(map(len, short))} samples; a record needs {needed}."]
+
+
+def too_short(name: str, samples: int, settings: DataSettings) -> InputError:
+    needed = _needed(settings)
+    changed = " after decimation or resampling" if settings.decimate > 1 or settings.resample else ""
+    way_out = f"Lower warmup = {settings.warmup}, or give" if needed > FEWEST_SAMPLES else "Give"
+    return InputError(
+        f"{name} has {samples} sample{'s' * (samples > 1)}{changed}, and at least {needed} are needed. "
+        f"{way_out} a longer recording."
+    )
+
+
+def _needed(settings: DataSettings) -> int:
+    return max(FEWEST_SAMPLES, (settings.warmup or 0) + 1)
 
 
 def review(signals: Signals, records: Mapping[str, Sequence[Record]], warmup: int | None) -> list[str]:

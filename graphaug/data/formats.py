@@ -19,7 +19,6 @@ from graphaug.data.text import read_text_table
 from graphaug.data.workbook import read_workbook
 from graphaug.errors import InputError
 
-SUFFIXES = frozenset([".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".mat", ".npz", ".npy", ".parquet", ".h5"])
 UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",

@@ -31,7 +31,8 @@ TIME_WITH_UNIT = re.compile(r"(.+?)(?:[\s_./-]+|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)"
 def tidy(label: str) -> str:
     """Without stray quotes, invisible characters or runs of spaces."""
     visible = re.sub("[\ufeff\u200b-\u200f\u2060]", "", unicodedata.normalize("NFC", label))
-    text = " ".join(visible.split())
+    # A spreadsheet's apostrophe keeps a name such as "-x" from being read as a formula.
+    text = re.sub(r"^'(?=[-+=@][^']*$)", "", " ".join(visible.split()))
     return text[1:-1].strip() if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
 
 

@@ -120,7 +120,7 @@ def _header(above: Sequence[Row], first: Row, numeric: Sequence[int], wanted: Co
 def _is_annotation(row: Row, numeric: Sequence[int]) -> bool:
     """A row of units or descriptions under the names. "1" is the unit of a pure number."""
     values, words = _values_and_words(row, numeric)
-    return bool(words) and set(values) <= {"1"}
+    return (bool(words) or "-" in row.cells) and set(values) <= {"1"}
 
 
 def _with_header(name: str, header: Row, below: Sequence[Row], numeric: Sequence[int]) -> Layout:
@@ -177,8 +177,11 @@ def _refuse_numbered_header(name: str, first: Row) -> None:
 def grid_table(name: str, layout: Layout, rows: Iterable[Row], marks: str, noun: str = "line") -> Table:
     """The table under a layout. Blank rows, comments and closing remarks are passed over."""
     body = [row for row in rows if row.line >= layout.line and not row.comment]
-    # In a single column, a pair of quotes is how a missing value is told from a blank line.
-    kept = [row for row in body if any(row.cells) or (len(layout.names) == 1 and row.cells)]
+    kept = [row for row in body if any(row.cells)]
+    if len(layout.names) == 1:
+        # In a single column, a blank line or a pair of quotes is how a missing value is written.
+        last = max(row.line for row in body if row.cells)
+        kept = [row for row in body if row.line <= last]
     notes = []
     while len(kept) > 1 and _is_footer(kept[-1], kept[0]):
         notes.append(f"{name}: {noun} {kept.pop().line} is taken as a closing remark, not as a sample.")

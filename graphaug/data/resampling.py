@@ -10,15 +10,14 @@ from graphaug.data.record import Record
 TAPS_PER_SAMPLE = 10
 
 
-def resample(record: Record, seconds: Array, sample_time: float) -> Record:
-    """`record`, logged at `seconds`, on a grid that starts with its first sample.
+def resample(record: Record, elapsed: Array, sample_time: float) -> Record:
+    """`record`, logged `elapsed` seconds after its first sample, on a grid that starts there.
 
     Outputs are interpolated linearly. An input is held from each sample to the next, as the model holds it, and is
     averaged over each new step. A coarser grid is reached through a fine one and the anti-alias filter.
     """
     if len(record) < 2:
         return record
-    elapsed = seconds - seconds[0]
     usual = float(np.median(np.diff(elapsed)))
     factor = max(1, round(min(sample_time / usual, 1e18)))
     step = sample_time / factor

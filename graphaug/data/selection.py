@@ -2,16 +2,34 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
+from graphaug.arrays import Array
 from graphaug.data import cells, labels
 from graphaug.data.table import Column, Table, as_cells
 from graphaug.errors import InputError
 from graphaug.settings_check import nearest, shown
 
 CONVENTIONAL = {"input": "u", "output": "y"}
-Mapped = Mapping[str, str | int]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The `signals` of one `kind` to look for, with the `others` of the opposite kind and the user's `mapped` columns.
+
+    `alone` says that the table holds this kind only. In a `later` file than the study's own, a signal is found by its
+    name where the study's column is absent.
+    """
+
+    kind: str
+    signals: tuple[str, ...]
+    others: tuple[str, ...]
+    mapped: Mapping[str, str | int]
+    alone: bool
+    later: bool
 
 
 def find_column(table: Table, key: str | int, advice: Callable[[str], str]) -> int | None:
@@ -48,96 +66,119 @@ def short_label(column: Column) -> str:
 
 
 def mapping_advice(signal: str, column: str) -> str:
-    key = signal if re.fullmatch(r"[A-Za-z0-9_-]+", signal) else shown(signal)
-    return f"columns = {{ {key} = {column} }}"
+    return f"columns = {{ {_key(signal)} = {column} }}"
 
 
-def select(
-    table: Table, kind: str, signals: Sequence[str], mapped: Mapped, alone: bool, later: bool
-) -> list[int | None]:
-    """The column of each of the inputs or the outputs, None where there is none.
+def _key(signal: str) -> str:
+    return signal if re.fullmatch(r"[A-Za-z0-9_-]+", signal) else shown(signal)
 
-    `alone` says that the table holds this kind of signal only. In a `later` file than the study's own, a signal is
-    found by its name where the study's column is absent, and by its name before the study's position.
-    """
-    found = [_signal_column(table, signal, mapped.get(signal), later) for signal in signals]
-    if not signals or any(index is not None for index in found):
+
+def select(table: Table, request: Request) -> dict[str, int]:
+    """The column of each of the signals that the table has."""
+    found = {name: index for name in request.signals if (index := _signal_column(table, name, request)) is not None}
+    keys = [request.mapped[name] for name in request.signals if name in request.mapped]
+    # A mapping that fails is a mistake to report, unless it was never meant for a table like this.
+    insisted = any(table.positional if isinstance(key, int) else table.labelled and not request.later for key in keys)
+    if found or insisted or not request.signals:
         return found
-    named = not later and table.labelled and any(signal in mapped for signal in signals)
-    if named or any(isinstance(mapped.get(signal), int) and table.positional for signal in signals):
-        return found
-    return [*(_in_order(table, kind, len(signals), alone) or found)]
+    return dict(zip(request.signals, _conventional(table, request) or _in_order(table, request), strict=False))
 
 
-def _signal_column(table: Table, signal: str, key: str | int | None, later: bool) -> int | None:
-    if key is None:
-        keys: list[str | int] = [signal]
-    else:
-        keys = [key] if not later else [signal, key] if isinstance(key, int) else [key, signal]
-    for candidate in keys:
+def _signal_column(table: Table, signal: str, request: Request) -> int | None:
+    key = request.mapped.get(signal, signal)
+    for candidate in [key, signal] if request.later else [key]:
         index = find_column(table, candidate, lambda column: mapping_advice(signal, column))
         if index is not None:
             return index
     return None
 
 
-def _in_order(table: Table, kind: str, count: int, alone: bool) -> list[int]:
-    """Columns that hold the signals in the baseline's order: the array `u` or `y`, or a file for them alone."""
-    conventional = [
-        index
-        for index, column in enumerate(table.columns)
-        if (column.array.rpartition(".")[2] or column.label).lower() == CONVENTIONAL[kind]
-    ]
-    if len(conventional) == count and len({table.columns[index].array for index in conventional}) == 1:
-        return conventional
-    if not alone:
+def _untimed(table: Table) -> list[int]:
+    return [index for index, column in enumerate(table.columns) if not labels.names_time(short_label(column))]
+
+
+def _stem(column: Column) -> str:
+    return (column.array.rpartition(".")[2] or column.label).lower()
+
+
+def _conventional(table: Table, request: Request) -> list[int]:
+    """The array `u` or `y`. Among other columns of a table, these are as likely a speed and a position."""
+    others = [table.columns[index] for index in _untimed(table)]
+    if any(not column.array and _stem(column) not in ("", *CONVENTIONAL.values()) for column in others):
         return []
-    rest = [index for index, column in enumerate(table.columns) if not labels.names_time(short_label(column))]
+    found = [index for index, column in enumerate(table.columns) if _stem(column) == CONVENTIONAL[request.kind]]
+    fits = len(found) == len(request.signals) and len({table.columns[index].array for index in found}) == 1
+    return found if fits else []
+
+
+def _in_order(table: Table, request: Request) -> list[int]:
+    """The columns of a table that holds nothing but these signals, in the baseline's order, and perhaps time."""
+    rest, count = _untimed(table), len(request.signals)
+    columns = [table.columns[index] for index in rest]
+    nameless = all(column.array or not column.label for column in columns)
+    if not request.alone and not (request.later and request.kind == "input" and nameless):
+        return []
+    # An input file and an output file are easily exchanged.
+    opposite = [*request.others, *(stem for kind, stem in CONVENTIONAL.items() if kind != request.kind)]
+    if any(find_column(table, name, str) is not None for name in opposite if len(rest) == 1):
+        return []
     if count == len(rest) == 1:
         return rest
-    if not table.positional or any(
-        column.label and not column.array for column in map(table.columns.__getitem__, rest)
-    ):
+    if not nameless or len({column.array for column in columns}) > 1:
         return []
-    return rest[1:] if len(rest) == count + 1 and rises_evenly(table.columns[0]) else rest if len(rest) == count else []
+    if len(rest) == count + 1 and rises_evenly(columns[0]):
+        return rest[1:]
+    return rest if len(rest) == count else []
+
+
+def first_steps(column: Column) -> Array:
+    """The differences between a column's first numbers; NaN around a cell that is none."""
+    texts = as_cells(column.values[:50])
+    mark = cells.decimal_mark(texts) or ("," if any("," in text for text in texts) else ".")
+    values = np.full(len(texts), np.nan)
+    for row, text in enumerate(texts):
+        with suppress(ValueError):
+            values[row] = cells.parse_number(text, mark)
+    return np.diff(np.where(np.isfinite(values), values, np.nan))
 
 
 def rises_evenly(column: Column) -> bool:
     """Whether the start of a column looks like time or a counter."""
-    texts = as_cells(column.values[:50])
-    if all(cells.is_value(text) and not cells.is_number(text) for text in texts):
+    if all(cells.is_value(text) and not cells.is_number(text) for text in as_cells(column.values[:50])):
         return True
-    try:
-        steps = np.diff([cells.parse_number(text, cells.decimal_mark(texts) or ".") for text in texts])
-    except ValueError:
-        return False
+    steps = first_steps(column)
     return len(steps) > 1 and bool(steps.min() > 0 and np.mean(np.abs(steps / np.median(steps) - 1) < 0.2) > 0.9)
 
 
-def no_column(table: Table, kind: str, signal: str, key: str | int | None, taken: Sequence[int | None]) -> InputError:
-    """The error for a signal that was not found, with the likeliest column that is not `taken` as the example."""
-    free = [index for index in range(len(table.columns)) if index not in taken]
-    free = [index for index in free if not labels.names_time(short_label(table.columns[index]))] or free or [0]
+def no_column(table: Table, request: Request, signal: str, taken: Sequence[int]) -> InputError:
+    """The error for a signal that was not found."""
+    key = request.mapped.get(signal)
     asked = (
-        f"no column for the {kind} {shown(signal)}"
-        if key is None
-        else f"no column {shown(key)} for the {kind} {shown(signal)}"
+        f"{table.name} has no column {'' if key is None else shown(key) + ' '}for the {request.kind} {shown(signal)}"
     )
-    if not table.labelled:
-        example = free[1] if len(free) > 1 and rises_evenly(table.columns[free[0]]) else free[0]
-        return InputError(
-            f"{table.name} has {asked}: its {len(table.columns)} columns have no names.\n"
-            f"Give each signal's position, counted from 0:  {mapping_advice(signal, str(example))}\n"
-            "If one of the columns is time, say which:  time = 0"
-        )
-    options = [table.columns[index].label for index in free if table.columns[index].label]
-    options = options or [column.label for column in table.columns if column.label]
-    example_name = nearest(key if isinstance(key, str) else signal, options, cutoff=0.4) or options[0]
-    garbled = (
-        "" if table.listing().isascii() else '\nIf the names look garbled, give the code page:  encoding = "cp1251"'
+    has = (
+        f"Its columns are: {table.listing()}." if table.labelled else f"Its {len(table.columns)} columns have no names."
     )
-    remarks = "".join(f"\n{note}" for note in table.notes if not table.positional or table.columns[0].array)
-    return InputError(
-        f"{table.name} has {asked}. Its columns are: {table.listing()}.\n"
-        f"Map it under [data]:  {mapping_advice(signal, shown(example_name))}{garbled}{remarks}"
-    )
+    free = [index for index in _untimed(table) if index not in taken]
+    lines = [f"{asked}. {has}", _way_out(table, request, signal, free)]
+    if not table.listing().isascii():
+        lines.append('If the names look garbled, save the file as UTF-8, or give its code page:  encoding = "cp1251"')
+    # A file of arrays may hold the signal in a form that cannot be read.
+    lines += table.notes if table.columns and table.columns[0].array else ()
+    return InputError("\n".join(lines))
+
+
+def _way_out(table: Table, request: Request, signal: str, free: Sequence[int]) -> str:
+    if request.later:
+        return f"Name its column {shown(signal)} in the file."
+    if not free:
+        return "No other column is left for it: check that this is the right file."
+    if options := [label for index in free if (label := table.columns[index].label)]:
+        key = request.mapped.get(signal, signal)
+        example = nearest(str(key), options, cutoff=0.4) or options[0]
+        return f"Map it under [data]:  {mapping_advice(signal, shown(example))}"
+    timed = len(free) > 1 and free[0] == 0 and rises_evenly(table.columns[0])
+    every = [*request.signals, *request.others] if request.kind == "input" and not request.alone else request.signals
+    positions = zip(every, free[timed:], strict=False)
+    entries = ["time = 0"] * timed + [f"{_key(name)} = {position}" for name, position in positions]
+    return f"Give each signal's position under [data], counted from 0:  columns = {{ {', '.join(entries)} }}"

@@ -11,6 +11,8 @@ from graphaug.data import cells
 from graphaug.errors import InputError
 from graphaug.settings_check import shown
 
+Refusal = Callable[[int, str], InputError]
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -50,6 +52,13 @@ class Table:
         label = self.columns[index].label
         return f"column {shown(label) if label else index}"
 
+    def cell(self, row: int, index: int) -> str:
+        return f"{self.name}, {self.place(row)}, {self.title(index)}"
+
+    def refusal(self, rows: slice, index: int) -> Refusal:
+        """Makes the error for a cause in one of these rows of a column."""
+        return lambda row, cause: InputError(f"{self.cell(rows.start + row, index)}: {cause}")
+
     def listing(self) -> str:
         labels = [column.label[:60] or f"({index})" for index, column in enumerate(self.columns)]
         return ", ".join(labels[:40]) + (f" and {len(labels) - 40} more" if len(labels) > 40 else "")
@@ -77,10 +86,7 @@ def numbers(table: Table, index: int, rows: slice, decimal: str | None, needed: 
     The result may be a view of the caller's array.
     """
     values = table.columns[index].values[rows]
-
-    def refuse(row: int, cause: str) -> InputError:
-        return InputError(f"{table.name}, {table.place((rows.start or 0) + row)}, {table.title(index)}: {cause}")
-
+    refuse = table.refusal(rows, index)
     if values.dtype.kind in "OUST":
         values = _parse(as_cells(values), decimal or table.marks, decimal is not None, needed, refuse)
     elif values.dtype.kind not in "fiub":
@@ -92,9 +98,7 @@ def numbers(table: Table, index: int, rows: slice, decimal: str | None, needed: 
     return np.where(infinite, np.nan, values) if infinite.any() else values
 
 
-def _parse(
-    texts: list[str], marks: str, stated: bool, needed: int | None, refuse: Callable[[int, str], InputError]
-) -> Array:
+def _parse(texts: list[str], marks: str, stated: bool, needed: int | None, refuse: Refusal) -> Array:
     mark = marks if stated else cells.decimal_mark(texts) or _likely_mark(texts, marks, refuse)
     joined = "".join(texts)
     if "_" not in joined and cells.OTHER_MARK[mark] not in joined:
@@ -114,7 +118,7 @@ def _parse(
     return values
 
 
-def _likely_mark(texts: list[str], marks: str, refuse: Callable[[int, str], InputError]) -> str:
+def _likely_mark(texts: list[str], marks: str, refuse: Refusal) -> str:
     """For a column that does not show its mark: "1,500" is 1.5 only if the rest of the file has decimal commas."""
     for row, text in enumerate(texts):
         if cells.MAYBE_GROUPED.fullmatch(text):

@@ -73,7 +73,11 @@ def _delimiter(lines: Sequence[str], wanted: Collection[str]) -> str:
 
 def _is_one_named_column(lines: Sequence[str], wanted: Collection[str]) -> bool:
     """Whether "51,18" is one number and not two, since there is one name above it."""
-    if len(lines) < 2 or not all(cells.is_number(line.strip()) and " " not in line.strip() for line in lines[1:]):
+    if (
+        len(lines) < 2
+        or "," in lines[0]
+        or not all(cells.is_number(line.strip()) and " " not in line.strip() for line in lines[1:])
+    ):
         return False
     return labels.loose(labels.name_and_unit(labels.tidy(lines[0]))[0]) in map(labels.loose, wanted)
 

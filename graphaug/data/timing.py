@@ -1,5 +1,6 @@
 """What a table says about time: a time column in some unit, or a sample time of its own."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data import cells, clock, labels
-from graphaug.data.selection import find_column, rises_evenly, short_label
+from graphaug.data.selection import find_column, first_steps, rises_evenly, short_label
 from graphaug.data.settings import SECONDS, FileSettings
 from graphaug.data.table import Column, Table, as_cells, numbers
 from graphaug.errors import InputError
@@ -17,6 +18,7 @@ PERIOD_NAMES = ("ts", "dt", "sampletime", "samplingtime", "sampleperiod", "sampl
 RATE_NAMES = ("fs", "samplerate", "samplingrate", "samplingfrequency")
 # Seconds since 1970 stay far below this, and milliseconds since then are above it.
 LARGEST_PLAIN_SECONDS = 1e11
+CLOCK_TIME = "clock time"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,20 +29,33 @@ class Times:
     origin: str
 
 
-def read_times(table: Table, rows: slice, taken: Collection[int], settings: FileSettings) -> Times | None:
-    """The time column among those that are not `taken` by signals, if there is one."""
-    if settings.time is False:
+def read_times(table: Table, rows: slice, taken: Collection[int], settings: FileSettings, later: bool) -> Times | None:
+    """The time column among those that are not `taken` by signals, if there is one.
+
+    A `later` file than the study's own need not have its time where the study's files do.
+    """
+    key = settings.time
+    if key is False:
         return None
-    if settings.time is not None and settings.time is not True:
-        index = find_column(table, settings.time, lambda column: f"time = {column}")
-        return None if index is None or index in taken else _times(table, index, rows, settings)
+    index = None if key is None or key is True else find_column(table, key, lambda column: f"time = {column}")
+    if index is not None and index not in taken and (not later or _advances(table.columns[index])):
+        if len(table.columns[index].values) != len(table.columns[min(taken)].values):
+            raise InputError(f"{table.name}: the time in {table.title(index)} differs in length from the signals.")
+        return _times(table, index, rows, settings)
+    return _found_times(table, rows, taken, settings) if key is None or key is True or later else None
+
+
+def _found_times(table: Table, rows: slice, taken: Collection[int], settings: FileSettings) -> Times | None:
     candidates = _named_time(table, taken)
     if not candidates:
         return _times(table, 0, rows, settings) if _is_unnamed_time(table, taken, settings) else None
-    first, *others = (_times(table, index, rows, settings) for index in candidates)
-    span = first.seconds[-1] - first.seconds[0]
+    # A logger's count of seconds is finer than the clock that it writes beside it, which may show whole seconds only.
+    first, *others = sorted(
+        (_times(table, index, rows, settings) for index in candidates), key=lambda times: CLOCK_TIME in times.origin
+    )
     for other in others:
-        if not np.isclose(other.seconds[-1] - other.seconds[0], span, rtol=0.02):
+        slack = 1 if CLOCK_TIME in other.origin else 0
+        if not np.isclose(np.ptp(other.seconds), np.ptp(first.seconds), rtol=0.02, atol=slack):
             raise InputError(
                 f"{table.name} has two times that disagree: {first.origin} and {other.origin}. "
                 f"Choose one:  time = {shown(table.columns[candidates[0]].label)}"
@@ -51,23 +66,35 @@ def read_times(table: Table, rows: slice, taken: Collection[int], settings: File
 def _named_time(table: Table, taken: Collection[int]) -> list[int]:
     """Columns named like time, in the struct and of the length of the signals. A date counts only on its own."""
     sample = table.columns[min(taken)]
-    found = [
-        index
-        for index, column in enumerate(table.columns)
-        if index not in taken and len(column.values) == len(sample.values) and _is_time(column)
-    ]
     parent = sample.array.rpartition(".")[0]
-    found = [index for index in found if parent.startswith(table.columns[index].array.rpartition(".")[0])]
-    return [index for index in found if not _is_date(table.columns[index])] or found
+    free = {
+        index: column
+        for index, column in enumerate(table.columns)
+        if index not in taken
+        and len(column.values) == len(sample.values)
+        and parent.startswith(column.array.rpartition(".")[0])
+    }
+    found = [index for index, column in free.items() if _is_time(column)]
+    found = found or [index for index, column in free.items() if column.values.dtype.kind in "mM" and _advances(column)]
+    return [index for index in found if not _is_date(free[index])] or found
 
 
 def _is_time(column: Column) -> bool:
+    """Apart from "time" itself, these names have other uses: a temperature "T" or "T_out", a digital "clock"."""
     label = short_label(column)
     name, unit = labels.name_and_unit(label)
-    if name == "T":
-        # This is as often a temperature, or a list of test lengths.
+    if name in ("T", "Tout", "T_out"):
         return labels.time_unit(unit or column.unit) is not None
-    return labels.names_time(label)
+    return labels.names_time(label) and ("time" in name.lower() or _advances(column))
+
+
+def _advances(column: Column) -> bool:
+    """Whether the start of a column rises at nearly every step, as even a flawed time does."""
+    texts = as_cells(column.values[:50])
+    if column.values.dtype.kind in "mM" or _is_clock(texts[0]):
+        return 2 * len(set(texts)) > len(texts)
+    steps = first_steps(column)
+    return bool(np.count_nonzero(steps > 0) >= 0.8 * len(steps))
 
 
 def _is_date(column: Column) -> bool:
@@ -82,8 +109,6 @@ def _is_unnamed_time(table: Table, taken: Collection[int], settings: FileSetting
     column = table.columns[0]
     if 0 in taken or not table.positional or not len(column.values):
         return False
-    if column.values.dtype.kind in "mM":
-        return True
     texts = as_cells(column.values[:50])
     if not rises_evenly(column):
         return False
@@ -95,13 +120,9 @@ def _is_unnamed_time(table: Table, taken: Collection[int], settings: FileSetting
 
 
 def _times(table: Table, index: int, rows: slice, settings: FileSettings) -> Times:
-    def refuse(row: int, cause: str) -> InputError:
-        return InputError(f"{table.name}, {table.place(rows.start + row)}, {table.title(index)}: {cause}")
-
+    refuse = table.refusal(rows, index)
     values = table.columns[index].values[rows]
-    if len(values) != rows.stop - rows.start:
-        raise InputError(f"{table.name}: the time in {table.title(index)} is shorter than the signals.")
-    unit = "clock time"
+    unit = CLOCK_TIME
     if values.dtype.kind in "mM":
         seconds = clock.elapsed(values)
     elif values.dtype.kind in "OUST" and (settings.date_format or _is_clock(as_cells(values[:1])[0])):
@@ -116,9 +137,7 @@ def _times(table: Table, index: int, rows: slice, settings: FileSettings) -> Tim
 
 
 def _is_clock(text: str) -> bool:
-    if cells.is_number(text):
-        return text.count(".") == 2
-    return any(character.isdigit() for character in text)
+    return not cells.is_number(text) and re.search(r"[0-9][-:/.]\w+[-:/.][0-9]|[0-9]:[0-9]", text) is not None
 
 
 def _with_dates(table: Table, index: int, rows: slice) -> list[str]:
@@ -138,7 +157,9 @@ def _dates_as_text(values: Array) -> Array:
 def _stated_unit(table: Table, index: int, first: float) -> str:
     column = table.columns[index]
     label = short_label(column)
-    spelling = labels.name_and_unit(label)[1] or column.unit or (label if labels.is_unit_name(label) else "")
+    # The brackets of "data[0]" hold a position.
+    bracketed = labels.name_and_unit(label)[1] if column.array in ("", column.label) else ""
+    spelling = bracketed or column.unit or (label if labels.is_unit_name(label) else "")
     unit = labels.time_unit(spelling)
     if unit:
         return unit
@@ -149,6 +170,22 @@ def _stated_unit(table: Table, index: int, first: float) -> str:
         f"{table.name}: the time in {table.title(index)} {cause}. "
         f"Set time_unit to one of {', '.join(SECONDS)}, or set time = false and give sample_time."
     )
+
+
+def counter_notes(table: Table, rows: slice, taken: Collection[int]) -> list[str]:
+    """For a table without times: a first column that counts its rows still shows where some are lost."""
+    first = table.columns[0]
+    if 0 in taken or not table.positional or first.values.dtype.kind in "mM" or not rises_evenly(first):
+        return []
+    steps = np.diff(numbers(table, 0, rows, ".", needed=0))
+    usual = np.median(first_steps(first))
+    jumps = np.flatnonzero(np.abs(steps - usual) > usual / 2)
+    if not len(jumps):
+        return []
+    return [
+        f"Warning: {table.cell(rows.start + int(jumps[0]) + 1, 0)} jumps, so samples may be lost there. "
+        "If it is time, set time = 0 so that gaps split the record; or take the parts as records with `rows`."
+    ]
 
 
 def stated_sample_time(table: Table) -> tuple[float, str] | None:
