@@ -33,13 +33,13 @@ FORMATS = {
 
 
 def export(model: Model, to: str, path: str | os.PathLike[str]) -> list[Path]:
-    """Write `model` in the format `to`, and return the files written. In a folder, the file is called "model"."""
+    """Write `model` in the format `to`, and return the files written. A path with no suffix is a folder."""
     if to not in FORMATS:
         raise InputError(f'There is no export format "{to}". The formats are: {", ".join(FORMATS)}.')
     target, suffix = Path(path), FORMATS[to].suffix
     if target.suffix == SUFFIX:
         raise InputError(f"{target} is the name of a model file. Export to another, such as {target.stem}{suffix}.")
-    if os.path.isdir(target) or os.fspath(path).endswith(("/", os.sep)):
+    if os.path.isdir(target) or not target.suffix:
         target /= f"model{suffix}"
     files = FORMATS[to].files(model, target)
     # No file takes its place until all are written.

@@ -103,7 +103,7 @@ def test_a_header_of_the_users_own_is_kept(tmp_path):
 
 @pytest.mark.parametrize("to", FORMATS)
 def test_a_folder_gets_a_file_called_model(to, tmp_path):
-    files = export(case("no inputs"), to, f"{tmp_path}/new/")
+    files = export(case("no inputs"), to, tmp_path / "new")
     assert files[0].stem == "model" and sorted(files) == sorted((tmp_path / "new").iterdir())
 
 
