@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-import graphaug
 from graphaug import Model
 from graphaug.data.record import Dataset
 from graphaug.studies import car, sources
 from graphaug.studies.plant import rms
-from graphaug.studies.running import fitted, inside, side_by_side, simulate
+from graphaug.studies.running import fitted, inside, searched, side_by_side, simulate
 from graphaug.studies.table import Table, select
 from graphaug.training.prepare import nominal_model
 
@@ -89,9 +88,6 @@ def run(
     for name in structures:
         table.row(name, *np.median(list(islice(outcomes, seeds)), axis=0), PUBLISHED[name])
     for seed in range(seeds if "search" in names else 0):
-        folder = inside(out, "search", seed)
-        result = graphaug.discover(
-            car.baseline(), dataset, time_budget=budget, seed=seed, jobs=jobs, out=folder, progress=False
-        )
+        result = searched(car.baseline(), dataset, budget, seed=seed, jobs=jobs, out=inside(out, "search", seed))
         table.row(f"search, {budget:g} s", *assess(result.model, dataset), None)
         print(f"  {result.finding}")

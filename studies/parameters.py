@@ -7,7 +7,7 @@ import numpy as np
 
 from graphaug import Baseline, Model, Structure
 from graphaug.studies import chain, sources
-from graphaug.studies.running import errors, fitted, inside, side_by_side
+from graphaug.studies.running import fitted, inside, rmse, side_by_side
 from graphaug.studies.table import Table, select
 
 # The structure, and the paper's lambda; None is the default prior.
@@ -39,7 +39,7 @@ def measure_variant(variant: str, seed: int, data: Path | None, samples: int, ou
     )
     if model is None:
         return [np.nan] * (len(chain.TRUE) + 2)
-    error = 1e3 * errors(model, dataset.test[0], chain.WARMUP)[0]
+    error = 1e3 * rmse(model, dataset)
     return [*(model.physical_parameters[name] for name in chain.TRUE), small_signal_stiffness(model), error]
 
 

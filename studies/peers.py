@@ -68,12 +68,12 @@ def environment() -> Path:
     return python
 
 
-def race(script: str, dataset: Dataset, target: float, cap: float, **extras: Any) -> Checkpoint:
+def race(script: Path, dataset: Dataset, target: float, cap: float, **extras: Any) -> Checkpoint:
     """The first checkpoint of a peer's `script` that reaches `target`, or else its best error and the time it had.
 
     The script gets one npz file with the data and the `extras`.
     """
-    command = [str(environment()), "-P", str(Path(__file__).with_name(script))]
+    command = [str(environment()), "-P", str(script)]
     (train,), (test,) = dataset.train, dataset.test
     reached = Checkpoint(0.0, np.inf)
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as errors:
@@ -94,5 +94,5 @@ def race(script: str, dataset: Dataset, target: float, cap: float, **extras: Any
                 peer.kill()
         if peer.returncode:
             errors.seek(0)
-            raise RuntimeError(f"{script} failed:\n{errors.read()[-2000:]}")
+            raise RuntimeError(f"{script.name} failed:\n{errors.read()[-2000:]}")
     return reached

@@ -74,7 +74,7 @@ class NoisyRecord(Record):
 
 def measure(u: Array, clean: Array, noise: float | Array, rng: np.random.Generator) -> NoisyRecord:
     """Add white noise whose RMS is exactly `noise`, so that luck in the draw does not move the floor of the error."""
-    draw = rng.standard_normal(clean.shape)
+    draw = rng.standard_normal(clean.size).reshape(clean.shape)
     return NoisyRecord(u, clean + noise * draw / rms(draw), clean=clean)
 
 

@@ -5,13 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-import graphaug
 from graphaug import Model
 from graphaug.data.record import Record
 from graphaug.structure.summary import nonlinear
 from graphaug.studies.defects import CASES, WARMUP
 from graphaug.studies.plant import NoisyRecord, rms
-from graphaug.studies.running import inside, simulate
+from graphaug.studies.running import inside, searched, simulate
 from graphaug.studies.searches import learned_parts
 from graphaug.studies.table import Table, select
 
@@ -46,10 +45,7 @@ def run(
         for name in names:
             case = CASES[name]
             baseline, dataset = case.problem(seed)
-            folder = inside(out, name, seed)
-            result = graphaug.discover(
-                baseline, dataset, time_budget=budget, seed=seed, jobs=jobs, out=folder, progress=False
-            )
+            result = searched(baseline, dataset, budget, seed=seed, jobs=jobs, out=inside(out, name, seed))
             found = result.model.structure
             named = case.named_by(map(asdict, nonlinear(found)), found.extra_states, found.parameter_count)
             before, after = (error_over_noise(model, dataset.test[0]) for model in (result.baseline, result.model))

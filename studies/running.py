@@ -13,10 +13,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import graphaug
-from graphaug import Baseline, Model
+from graphaug import Baseline, Model, Result, TrainingError
 from graphaug.arrays import Array
 from graphaug.data.record import Dataset, Record
-from graphaug.errors import TrainingError
 from graphaug.studies.plant import NoisyRecord, rms
 
 Outcome = TypeVar("Outcome")
@@ -53,9 +52,21 @@ def inside(out: Path | None, *parts: object) -> Path | None:
 def fitted(baseline: Baseline, dataset: Dataset, **settings: Any) -> Model | None:
     """The model that `graphaug.fit` gives, or None if it cannot be trained: one failure must not end a table."""
     try:
-        return graphaug.fit(baseline, dataset, progress=False, **settings).model
+        return _whole(graphaug.fit(baseline, dataset, progress=False, **settings)).model
     except TrainingError:
         return None
+
+
+def searched(baseline: Baseline, dataset: Dataset, budget: float, **settings: Any) -> Result:
+    """A silent search of `budget` seconds."""
+    return _whole(graphaug.discover(baseline, dataset, time_budget=budget, progress=False, **settings))
+
+
+def _whole(result: Result) -> Result:
+    """Ctrl-C ends one run with a result, but it is meant for the study, and half a run is no figure."""
+    if result.state == "interrupted":
+        raise KeyboardInterrupt
+    return result
 
 
 def simulate(model: Model | None, record: Record, warmup: int) -> Array:
@@ -65,6 +76,12 @@ def simulate(model: Model | None, record: Record, warmup: int) -> Array:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         outputs = model.simulate(record.u, record.y, warmup=warmup)[warmup:]
     return np.where(np.isnan(outputs), np.inf, outputs)
+
+
+def rmse(model: Model | None, dataset: Dataset) -> float:
+    """The RMSE of a one-output model on the one test record, after the data's warm-up."""
+    (record,), warmup = dataset.test, dataset.warmup or 0
+    return rms(simulate(model, record, warmup) - record.y[warmup:]).item()
 
 
 def errors(model: Model | None, record: Record, warmup: int) -> tuple[float, float]:

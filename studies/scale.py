@@ -6,11 +6,10 @@ from statistics import median
 
 import numpy as np
 
-import graphaug
 from graphaug.errors import TrainingError
 from graphaug.settings import TrainingSettings
 from graphaug.studies import chain
-from graphaug.studies.running import in_new_processes, side_by_side
+from graphaug.studies.running import in_new_processes, searched, side_by_side
 from graphaug.studies.speed import command_seconds, s_dp
 from graphaug.studies.table import Table, select
 from graphaug.training.prepare import prepare
@@ -79,7 +78,7 @@ def print_workers(samples: int, budget: float) -> None:
     )
     baseline, dataset, rates = chain.baseline(), chain.dataset("a", samples=samples), []
     for jobs in (1, 2):
-        result = graphaug.discover(baseline, dataset, time_budget=budget, jobs=jobs, progress=False)
+        result = searched(baseline, dataset, budget, jobs=jobs)
         complete = sum(candidate.status == "complete" for candidate in result.candidates)
         rates.append(60 * len(result.candidates) / result.seconds)
         table.row(jobs, len(result.candidates), complete, rates[-1], rates[-1] / rates[0])

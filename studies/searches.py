@@ -3,12 +3,11 @@
 from pathlib import Path
 from statistics import median
 
-import graphaug
 from graphaug import Baseline
 from graphaug.data.record import Dataset
 from graphaug.structure.structure import Structure
 from graphaug.structure.summary import nonlinear
-from graphaug.studies.running import inside
+from graphaug.studies.running import inside, rmse, searched
 from graphaug.studies.table import Table
 
 
@@ -39,14 +38,11 @@ def print_searches(
     )
     figures = []
     for seed in range(seeds):
-        folder = inside(out, "seed", seed)
-        result = graphaug.discover(
-            baseline, dataset, time_budget=budget, seed=seed, jobs=jobs, out=folder, progress=False
-        )
-        model, test = result.model, result.test
-        figures.append(test.rmse[0])
+        result = searched(baseline, dataset, budget, seed=seed, jobs=jobs, out=inside(out, "seed", seed))
+        model = result.model
+        figures.append(rmse(model, dataset))
         sizes = model.parameter_count, len(result.candidates)
-        table.row(f"seed {seed}", test.rmse[0], test.baseline_rmse[0], *sizes, learned_parts(model.structure))
+        table.row(f"seed {seed}", figures[-1], rmse(result.baseline, dataset), *sizes, learned_parts(model.structure))
     if seeds > 1:
         table.row("median", median(figures))
     table.row("best published", published)

@@ -22,7 +22,7 @@ from graphaug.structure.catalogue import named
 from graphaug.structure.structure import Structure
 from graphaug.studies import chain, sources
 from graphaug.studies.peers import Checkpoint, one_core, race
-from graphaug.studies.running import errors
+from graphaug.studies.running import rmse
 from graphaug.studies.table import Table, select
 from graphaug.training.prepare import prepare
 from graphaug.training.problem import Problem
@@ -58,7 +58,7 @@ def time_trainer(dataset: Dataset, seed: int, cap: float) -> Checkpoint:
         deadline = time.monotonic() + allowed
         model = train(problem, structure, seed, deadline=deadline).model
         ended = time.monotonic()
-        reached = Checkpoint(ended - started, errors(model, dataset.test[0], chain.WARMUP)[0])
+        reached = Checkpoint(ended - started, rmse(model, dataset))
         if reached.rmse <= TARGET or ended < deadline or allowed >= cap:
             return reached
         allowed *= 1.25
@@ -75,7 +75,7 @@ def time_command(dataset: Dataset, seed: int, cap: float) -> Checkpoint:
             np.savez(folder / part, force=record.u[:, 0], y=record.y[:, 0])
         options = ["--structure", "S-DP", "--extra-states", "2", "--hidden", "8,8", "--seed", str(seed)]
         seconds = command_seconds("fit", str(folder / "study.toml"), *options, "--out", str(folder / "run"))
-        return Checkpoint(seconds, graphaug.Result.open(folder / "run").test_rmse[0])
+        return Checkpoint(seconds, rmse(graphaug.load(folder / "run"), dataset))
 
 
 def command_seconds(*arguments: str) -> float:
@@ -86,11 +86,11 @@ def command_seconds(*arguments: str) -> float:
 
 def time_jax_sysid(dataset: Dataset, seed: int, cap: float) -> Checkpoint:
     A, B = chain.baseline_matrices()
-    return race("peer_jax_sysid.py", dataset, TARGET, cap, seed=seed, A=A, B=B)
+    return race(Path(__file__).with_name("peer_jax_sysid.py"), dataset, TARGET, cap, seed=seed, A=A, B=B)
 
 
 def time_deepsi(dataset: Dataset, seed: int, cap: float) -> Checkpoint:
-    return race("peer_deepsi.py", dataset, TARGET, cap, seed=seed)
+    return race(Path(__file__).with_name("peer_deepsi.py"), dataset, TARGET, cap, seed=seed)
 
 
 def time_paper(dataset: Dataset, seed: int, cap: float) -> Checkpoint:
@@ -126,12 +126,12 @@ def print_race(names: list[str], dataset: Dataset, seeds: int, cap: float) -> No
     for name in names:
         timer, every_seed, meaning = ENTRANTS[name]
         runs = [timer(dataset, seed, cap) for seed in range(seeds if every_seed else 1)]
-        seconds, rmse = sorted(runs, key=lambda run: (run.rmse > TARGET, run.seconds))[len(runs) // 2]
-        bound = "> " * (not rmse <= TARGET)
+        seconds, error = sorted(runs, key=lambda run: (not run.rmse <= TARGET, run.seconds))[len(runs) // 2]
+        bound = "> " * (not error <= TARGET)
         if not bound:
             reached[name] = seconds
         ratios = [f"{bound}{seconds / reached[own]:.1f}" if own in reached else None for own in ("graphaug", "command")]
-        table.row(name, f"{bound}{seconds:.2f}", rmse, *ratios, meaning)
+        table.row(name, f"{bound}{seconds:.2f}", error, *ratios, meaning)
 
 
 def print_kernel(dataset: Dataset) -> None:

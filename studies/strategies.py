@@ -3,14 +3,16 @@
 from math import log10
 from pathlib import Path
 
-import graphaug
 from graphaug import Baseline
 from graphaug.data.record import Dataset
 from graphaug.search.ranking import hypervolume
+from graphaug.settings import TrainingSettings
 from graphaug.studies import chain
 from graphaug.studies.defects import CASES
-from graphaug.studies.running import inside
+from graphaug.studies.running import inside, searched
 from graphaug.studies.table import Table, select
+from graphaug.training.prepare import prepare
+from graphaug.training.validation import score
 
 STRATEGIES = ("auto", "random", "tpe", "catalogue")
 PROBLEMS = ("msd", "motor-dead-zone-and-drag")
@@ -25,7 +27,8 @@ def _problem(name: str, seed: int) -> tuple[Baseline, Dataset]:
 def compare(name: str, seed: int, budget: float, jobs: int | None, out: Path | None) -> str:
     """Print each strategy's front on one problem, and return the strategy with the largest hypervolume."""
     baseline, dataset = _problem(name, seed)
-    loss = graphaug.fit(baseline, dataset, structure="baseline", progress=False).recommended.score.loss
+    problem = prepare(baseline, dataset, TrainingSettings())
+    loss = score(problem, problem.refitted).loss
     table = Table(
         f"{name}, seed {seed}, {budget:g} s each. Reference point: {MOST_PARAMETERS} parameters, loss {loss:.4g}.\n"
         "The hypervolume is in parameters times decades of validation loss.",
@@ -35,12 +38,10 @@ def compare(name: str, seed: int, budget: float, jobs: int | None, out: Path | N
     volumes = {}
     for strategy in STRATEGIES:
         folder = inside(out, name, strategy, seed)
-        result = graphaug.discover(
-            baseline, dataset, strategy=strategy, time_budget=budget, seed=seed, jobs=jobs, out=folder, progress=False
-        )
-        points = [(candidate.parameters, candidate.score.loss) for candidate in result.front]
+        result = searched(baseline, dataset, budget, strategy=strategy, seed=seed, jobs=jobs, out=folder)
+        points = [(candidate.parameters, candidate.score.loss) for candidate in result.front if candidate.score]
         volumes[strategy] = hypervolume([(n, log10(value)) for n, value in points], (MOST_PARAMETERS, log10(loss)))
-        linear, (size, lowest) = hypervolume(points, (MOST_PARAMETERS, loss)), points[-1]
+        linear, (size, lowest) = hypervolume(points, (MOST_PARAMETERS, loss)), points[-1] if points else (None, None)
         table.row(strategy, volumes[strategy], linear, lowest, size, len(result.candidates), round(result.seconds))
     return max(reversed(STRATEGIES), key=volumes.__getitem__)  # auto does not win a tie
 
