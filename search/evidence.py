@@ -4,23 +4,27 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from graphaug.errors import InputError, TrainingError
 from graphaug.expression.serial import number_from_json, number_to_json
+from graphaug.model.ablation import opened
+from graphaug.model.diagnostics import edge_weights
 from graphaug.model.estimates import LEARNED_PART, Estimate, physical_estimates
 from graphaug.model.model import Model
 from graphaug.model.observation import Observation, observe
-from graphaug.model.shapes import block_samples
+from graphaug.model.shapes import block_samples, block_signals
 from graphaug.search.candidate import Candidate
 from graphaug.search.formula import Formula, formulas_for
 from graphaug.search.importance import Importance, importances
 from graphaug.search.phrases import listed
 from graphaug.search.terms import SHAPES, Term
 from graphaug.search.verdict import Rival, Verdict, is_baseline
-from graphaug.structure.ports import Edge, Port
+from graphaug.structure.ports import H_BASE, ONE, Edge, Port
+from graphaug.structure.structure import Structure
 from graphaug.training.information import information
 from graphaug.training.outcome import Score
 from graphaug.training.problem import Problem
@@ -32,6 +36,7 @@ _OBSERVED_SAMPLES = 100_000
 # The information matrix costs the square of this for every sample.
 _MOST_PARAMETERS = 1000
 _CLOSE_FIT = 0.9
+_LARGE_GAIN = 0.2
 
 
 @dataclass(frozen=True)
@@ -97,8 +102,8 @@ def gather(
             evidence = replace(evidence, importances=measured, method=method)
     return replace(
         evidence,
-        details=(*verdict.gain(), *_details(evidence)),
-        warnings=(*verdict.warnings(), *_doubts(evidence.estimates, model)),
+        details=(*verdict.gain(), *verdict.runner_up(recommended.parameters), *_details(evidence)),
+        warnings=(*verdict.warnings(), *_rescalings(model), *_doubts(evidence.estimates, model)),
     )
 
 
@@ -120,6 +125,7 @@ def _estimates(problem: Problem, model: Model, deadline: float) -> tuple[Estimat
     """Empty where the standard errors cannot be had."""
     if not model.baseline.estimated:
         return physical_estimates(model, np.zeros((0, 0)))
+    model = opened(model, _lines_beside_blocks(model.structure))
     if model.parameter_count > _MOST_PARAMETERS or time.monotonic() > deadline:
         return ()
     try:
@@ -127,6 +133,30 @@ def _estimates(problem: Problem, model: Model, deadline: float) -> tuple[Estimat
     except (TrainingError, np.linalg.LinAlgError):
         return ()
     return physical_estimates(model, matrix) if np.isfinite(matrix).all() else ()
+
+
+def _lines_beside_blocks(structure: Structure) -> Iterator[tuple[Port, Port]]:
+    """A network with no bypass still has a slope, which only the shape of its few units tells from a parameter's.
+
+    Errors that trusted that shape would be far too small, so they are computed as if the slope were free.
+    """
+    for block in structure.blocks:
+        if not block.has_bypass:
+            yield from product(*block_signals(structure, block.name))
+
+
+def _rescalings(model: Model) -> Iterator[str]:
+    """Gains on an output that nothing else feeds. Beside an extra state, the weight is only a filter's direct term."""
+    weights = edge_weights(model)
+    for output, name in enumerate(model.output_names):
+        edges = model.structure.incoming.get(Port("y", output), ())
+        alone = {edge.source: weights[edge] for edge in edges if edge.source != ONE}
+        weight = alone.get(Port("w", output, H_BASE), 1.0)
+        if len(alone) == 1 and abs(weight - 1) > _LARGE_GAIN:
+            yield (
+                f"The model multiplies the predicted {name} by {weight:.3g}. "
+                "Unless the sensor has that gain, its states, parameters and formulas are not to scale."
+            )
 
 
 def _details(evidence: Evidence) -> Iterator[str]:

@@ -13,6 +13,7 @@ from graphaug.structure.summary import block_ends, corrections
 
 # More separate linear terms than this are named together.
 _MOST_LINEAR = 3
+_MOST_PATHS = 8
 
 
 class Span(NamedTuple):
@@ -42,6 +43,11 @@ def attachment(structure: Structure) -> str:
     subject, verb = ("state is", "acts") if structure.extra_states == 1 else ("states are", "act")
     driven = f"driven by {signals(structure, reads)}" if reads else "not driven by any signal"
     return f"The extra {subject} {driven}, and {verb} on {places(structure, writes)}."
+
+
+def is_dense(structure: Structure) -> bool:
+    """Whether a nonlinear block joins so many signals that it points at no place in particular."""
+    return any(len(reads) * len(writes) > _MOST_PATHS for reads, writes in _block_spans(structure, nonlinear=True))
 
 
 def uses_physics(structure: Structure) -> bool:
@@ -78,8 +84,8 @@ def _linear_phrases(structure: Structure, told: list[Span]) -> list[str]:
     phrases = [_term_phrase(structure, "linear", span) for span in terms]
     if len(terms) > _MOST_LINEAR:
         phrases = [_term_phrase(structure, "linear", _joined(terms))]
-    for targets, noun in ((gains, "a gain on"), (offsets, "an offset in")):
-        phrases += [f"{noun} {places(structure, targets)}"] if targets else []
+    for targets, nouns in ((gains, ("a gain on", "gains on")), (offsets, ("an offset in", "offsets in"))):
+        phrases += [f"{nouns[len(targets) > 1]} {places(structure, targets)}"] if targets else []
     return phrases
 
 
@@ -99,11 +105,11 @@ def _linear_paths(structure: Structure) -> list[tuple[Port, Port]]:
 
 def _extra_span(structure: Structure) -> Span:
     """What drives the extra states from outside them, and where else they act."""
+    extra = {port for port in (*structure.sources, *structure.targets) if is_extra_state(structure, port)}
     paths = [(source, target) for source, target in corrections(structure) if source != ONE]
-    sides = [(*path, *(is_extra_state(structure, port) for port in path)) for path in paths]
     return Span(
-        frozenset(source for source, _, starts, ends in sides if ends and not starts),
-        frozenset(target for _, target, starts, ends in sides if starts and not ends),
+        frozenset(source for source, target in paths if target in extra) - extra,
+        frozenset(target for source, target in paths if source in extra) - extra,
     )
 
 

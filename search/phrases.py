@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 
-from graphaug.structure.ports import F_BASE, H_BASE, Port
+from graphaug.structure.ports import F_BASE, H_BASE, Port, ports
 from graphaug.structure.structure import Structure
 
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+_FEW = 3
 _MOST_NAMES = 6
 
 # The singular and the plural of each kind of place.
@@ -19,7 +20,7 @@ _PLACES = {
 
 
 def listed(names: Iterable[str]) -> str:
-    """ "a, b and c", without repeats, and cut short if it is long."""
+    """Such as "a, b and c", without repeats, and cut short if it is long."""
     unique = list(dict.fromkeys(names))
     if len(unique) > _MOST_NAMES:
         unique[_MOST_NAMES - 1 :] = [f"{len(unique) - _MOST_NAMES + 1} more"]
@@ -39,7 +40,11 @@ def signals(structure: Structure, sources: Iterable[Port]) -> str:
     """The sources by the user's names, in the order of W."""
     wanted = set(sources)
     prefixes = {F_BASE: "the predicted next ", H_BASE: "the predicted "}
-    return listed(prefixes.get(p.block, "") + structure.signal_name(p) for p in structure.sources if p in wanted)
+    names = {port: prefixes.get(port.block, "") + structure.signal_name(port) for port in structure.sources}
+    states = ports("x", structure.state_count)
+    if len(states) > _FEW and wanted.issuperset(states):
+        names |= dict.fromkeys(states, "every state")
+    return listed(name for port, name in names.items() if port in wanted)
 
 
 def places(structure: Structure, targets: Iterable[Port]) -> str:
@@ -49,7 +54,10 @@ def places(structure: Structure, targets: Iterable[Port]) -> str:
     for port in structure.targets:
         if port in wanted:
             names.setdefault(place_kind(structure, port), {})[structure.signal_name(port)] = None
-    return listed(_PLACES[kind][len(group) > 1].format(listed(group)) for kind, group in names.items())
+    phrases = {kind: _PLACES[kind][len(group) > 1].format(listed(group)) for kind, group in names.items()}
+    if len(names.get("state", ())) == structure.state_count > _FEW:
+        phrases["state"] = "every state equation"
+    return listed(phrases.values())
 
 
 def place_kind(structure: Structure, target: Port) -> str:

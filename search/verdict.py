@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from graphaug.model.ablation import learned_edges
 from graphaug.search.candidate import Candidate
-from graphaug.search.finding import attachment, summarise, uses_physics
+from graphaug.search.finding import attachment, is_dense, summarise, uses_physics
 from graphaug.search.phrases import counted
 from graphaug.search.ranking import clearly_worse, drifts
 from graphaug.structure.structure import Structure, baseline_edges
 from graphaug.training.outcome import Score
 
 _MOST_RIVALS = 5
+_NEARLY = 1.1**2
 # A validation loss is a share of the outputs' variance; above this one, no model deserves to be called enough.
 _POOR = 0.25
 
@@ -54,6 +55,8 @@ class Verdict:
         corrected, alone = self._pair
         if math.isfinite(alone.loss) and not clearly_worse(alone, corrected):
             return f"This correction is not clearly better than your model alone. It adds {summary}."
+        if is_dense(self._structure):
+            return f"Your model is clearly better with {summary}. That is too dense to say where physics is missing."
         # A structure that had no competitor was chosen, and not found.
         opening = "Your model lacks" if self._tried else "Your model is clearly better with"
         return f"{opening} {summary}. {attachment(self._structure)}".rstrip()
@@ -79,14 +82,28 @@ class Verdict:
             for name, own, alone in rows
         ]
 
+    def runner_up(self, parameters: int) -> list[str]:
+        """The smallest candidate that is only slightly worse than a model of twice its size, or more."""
+        near = [
+            (candidate, score)
+            for candidate, score in self._complete
+            if 2 * candidate.parameters <= parameters and clearly_worse(score, self._own) and not drifts(score)
+            if score.loss <= _NEARLY * self._own.loss
+        ]
+        return [
+            f"Candidate {candidate.id} comes within {math.ceil(100 * math.sqrt(score.loss / self._own.loss) - 100)}% "
+            f"in RMSE with only {candidate.parameters} parameters. It has {summarise(candidate.structure)}."
+            for candidate, score in sorted(near, key=lambda pair: (pair[0].parameters, pair[1].loss))[:1]
+        ]
+
     def rivals(self) -> tuple[Rival, ...]:
-        """The smallest of each different story. A story that only adds to the recommended one is no rival to it."""
+        """The smallest of each different story. One that is dense, or only adds to the recommended one, is none."""
         told, rivals = {summarise(self._structure)}, []
         own_edges = {edge[:2] for edge in self._structure.edges}
         for candidate, score in sorted(self._complete, key=lambda pair: (pair[0].parameters, pair[1].loss)):
             if drifts(score) or clearly_worse(score, self._own) or clearly_worse(self._own, score):
                 continue
-            if own_edges <= {edge[:2] for edge in candidate.structure.edges}:
+            if own_edges <= {edge[:2] for edge in candidate.structure.edges} or is_dense(candidate.structure):
                 continue
             if (summary := summarise(candidate.structure)) not in told:
                 told.add(summary)

@@ -8,7 +8,7 @@ import numpy as np
 from graphaug.model.model import Model
 from graphaug.model.observation import Observation
 from graphaug.model.wires import weights_of
-from graphaug.structure.ports import ONE, Edge
+from graphaug.structure.ports import ONE, Edge, Port
 from graphaug.structure.structure import Structure, baseline_edges
 
 
@@ -18,34 +18,35 @@ def learned_edges(structure: Structure) -> list[Edge]:
     return [edge for edge in structure.edges if edge not in own]
 
 
+def opened(model: Model, ends: Iterable[tuple[Port, Port]]) -> Model:
+    """The same model with a free edge for each (source, target): at the weight that it had, or else at zero."""
+    weights = {edge[:2]: weight for edge, weight in weights_of(model.dynamics, model.parameters).items()}
+    edges = {edge[:2]: edge for edge in model.structure.edges} | {pair: Edge(*pair) for pair in ends}
+    dynamics = replace(model.dynamics, structure=replace(model.structure, edges=tuple(edges.values()), name=""))
+    # The free edges lie between the physical parameters and the blocks, and those two stay as they are.
+    physical, free = model.dynamics.layout.physical, len(model.structure.free_edges)
+    entries = [weights.get(edge[:2], 0.0) for edge in dynamics.structure.free_edges]
+    parameters = np.concatenate([model.parameters[:physical], entries, model.parameters[physical + free :]])
+    return replace(model, dynamics=dynamics, parameters=parameters)
+
+
 class Ablation:
     """Frees every learned edge and gives its target an offset, so that all removals share one executor."""
 
     def __init__(self, observation: Observation) -> None:
-        self._model = model = observation.model
-        structure, layout = model.structure, model.dynamics.layout
-        learned = learned_edges(structure)
-        opened = {Edge(source, edge.target) for edge in learned for source in (edge.source, ONE)}
-        edges = opened | (set(structure.edges) - set(learned))
-        self._dynamics = replace(model.dynamics, structure=replace(structure, edges=tuple(edges), name=""))
-        self._index = self._dynamics.layout.edges
-        self._parameters = np.zeros(self._dynamics.layout.size)
-        self._parameters[: layout.physical] = model.parameters[: layout.physical]
-        for name, block in layout.blocks.items():
-            self._parameters[self._dynamics.layout.blocks[name].all] = model.parameters[block.all]
-        self._weights = weights_of(model.dynamics, model.parameters)
-        for edge in learned:
-            self._parameters[self._index[edge._replace(weight=None)]] = self._weights[edge]
-        self._neutral = {edge._replace(weight=None): edge.weight for edge in baseline_edges(structure.signals)}
+        structure = observation.model.structure
+        ends = [(source, edge.target) for edge in learned_edges(structure) for source in (edge.source, ONE)]
+        self._model = opened(observation.model, ends)
+        self._neutral = {edge[:2]: edge.weight for edge in baseline_edges(structure.signals)}
         # An offset has nothing but its mean, so it goes altogether.
         self._means = {port: v.sum() / max(len(v), 1) for port, v in observation.sources.items()} | {ONE: 0.0}
 
     def without(self, edges: Iterable[Edge]) -> Model:
         """Each edge carries only its source's mean. One that stands for a wire of the baseline becomes that wire."""
-        parameters = self._parameters.copy()
-        for edge in edges:
-            free = edge._replace(weight=None)
-            excess = self._weights[edge] - (self._neutral.get(free) or 0.0)
-            parameters[self._index[free]] -= excess
-            parameters[self._index[Edge(ONE, edge.target)]] += excess * self._means[edge.source]
-        return replace(self._model, dynamics=self._dynamics, parameters=parameters)
+        index, parameters = self._model.dynamics.layout.edges, self._model.parameters.copy()
+        for source, target, _ in edges:
+            own = index[Edge(source, target)]
+            excess = self._model.parameters[own] - (self._neutral.get((source, target)) or 0.0)
+            parameters[own] -= excess
+            parameters[index[Edge(ONE, target)]] += excess * self._means[source]
+        return replace(self._model, parameters=parameters)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -45,6 +45,13 @@ class Model:
     warmup: int
     columns: Mapping[str, str | int] = field(default_factory=dict)
     reading: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # A matrix product rounds differently in another memory order, and a saved model must simulate to the last bit.
+        encoder = self.encoder
+        if not all(weights.flags.c_contiguous for weights in (encoder.weights, *(w for w, _ in encoder.layers))):
+            layers = tuple((weights.copy(), biases) for weights, biases in encoder.layers)
+            object.__setattr__(self, "encoder", replace(encoder, weights=encoder.weights.copy(), layers=layers))
 
     @property
     def baseline(self) -> Baseline:

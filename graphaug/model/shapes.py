@@ -37,7 +37,7 @@ def block_samples(observation: Observation, limit: int = 2000) -> tuple[BlockSam
 
 def _samples(observation: Observation, name: str, limit: int) -> BlockSamples:
     model, structure = observation.model, observation.model.structure
-    sources, targets = _ends(structure, name)
+    sources, targets = block_signals(structure, name)
     values = np.reshape([observation.sources[port] for port in sources], (len(sources), len(observation.x))).T
     inputs = units_of(model.dynamics, sources).restore(values[np.isfinite(values).all(axis=1)][:limit])
     reads, writes = (tuple(formula_name(structure, port) for port in side) for side in (sources, targets))
@@ -52,7 +52,7 @@ def block_effects(model: Model, name: str, inputs: Array) -> Array:
     and the block at will. A rate is in the state's units per second.
     """
     structure, weights = model.structure, weights_of(model.dynamics, model.parameters)
-    block, (sources, targets) = structure.block(name), _ends(structure, name)
+    block, (sources, targets) = structure.block(name), block_signals(structure, name)
     values = dict(zip(sources, units_of(model.dynamics, sources).normalise(inputs).T, strict=True))
     values[ONE] = np.ones(len(inputs))
 
@@ -69,7 +69,7 @@ def block_effects(model: Model, name: str, inputs: Array) -> Array:
     return sums(list(targets)) * units.scale + units.offset * whole
 
 
-def _ends(structure: Structure, name: str) -> tuple[tuple[Port, ...], tuple[Port, ...]]:
+def block_signals(structure: Structure, name: str) -> tuple[tuple[Port, ...], tuple[Port, ...]]:
     """The sources that the block reads and the targets that it writes, in the order of W."""
     read = {edge.source for edge in structure.edges if edge.target.block == name} - {ONE}
     written = {edge.target for edge in structure.edges if edge.source.block == name}

@@ -43,6 +43,13 @@ def test_the_round_trip_is_exact(tmp_path):
     assert file.dumps(again) == file.dumps(model)
 
 
+def test_it_is_exact_for_an_encoder_in_column_order_too():
+    model, u = model_of(discrete()), inputs()
+    weights = np.random.default_rng(0).standard_normal((40, 2)).T
+    model = replace(model, encoder=replace(model.encoder, lag=20, weights=weights), warmup=20)
+    np.testing.assert_array_equal(file.loads(file.dumps(model)).simulate(u, u), model.simulate(u, u))
+
+
 def test_loading_and_simulating_need_no_torch():
     code = "import sys; from graphaug.model.file import load; load(sys.argv[1]).simulate([1, 2]); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code, FIXTURE], check=True, capture_output=True, text=True).stdout

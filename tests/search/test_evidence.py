@@ -64,6 +64,7 @@ def evidence(problem):
         candidate(problem, 2, with_one_unit(continuous(), "p", "p'", 1, 1), like=TRUTH, times=1.001),
         candidate(problem, 3, with_one_unit(continuous(), "p", "p+", 1, 1), like=TRUTH, times=1.002),
         candidate(problem, 4, linear("p -> p'"), like=TRUTH, times=3.0),
+        candidate(problem, 6, model_of(continuous(), named("S-DP", continuous().signals)), like=TRUTH),
         candidate(problem, 5, linear("v -> p'"), like=TRUTH, times=0.5, drift=math.inf),
     ]
     return gather(problem, [chosen, *others], chosen, None)
@@ -100,14 +101,18 @@ def test_a_better_model_that_drifts_is_mentioned(evidence):
     assert any("Candidate 5" in warning and "blows up" in warning for warning in evidence.warnings)
 
 
-def test_physical_parameters_come_with_errors(evidence):
-    assert [(e.name, e.value) for e in evidence.estimates] == [("k", 4.0), ("c", 1.0)]
-    assert all(0 < e.standard_error < 0.1 for e in evidence.estimates)
+def test_a_parameter_that_a_block_can_imitate_is_doubted_and_the_other_is_not(evidence):
+    stiffness, damping = evidence.estimates
+    assert (stiffness.value, stiffness.identifiable) == (4.0, True) and 0 < stiffness.standard_error < 0.1
+    assert (damping.name, damping.identifiable) == ("c", False)
+    assert "cannot tell c from the learned part" in evidence.warnings[-1]
 
 
-def test_a_parameter_that_an_edge_imitates_is_doubted(problem):
-    chosen = candidate(problem, 1, replace(linear("p -> v'", "1 -> v'"), encoder=ALONE.encoder))
-    assert any("cannot tell k from the learned part" in w for w in gather(problem, [chosen], chosen, None).warnings)
+def test_a_large_output_gain_is_a_warning(problem):
+    structure = structure_with(continuous(), ["h_base.reading -> reading"])
+    for gain, warned in ((27.0, True), (1.05, False)):
+        chosen = candidate(problem, 1, model_of(continuous(), structure, {"h_base.reading -> reading": gain}))
+        assert any("not to scale" in warning for warning in gather(problem, [chosen], chosen, 0.0).warnings) == warned
 
 
 def test_evidence_survives_strict_json(evidence):
@@ -158,3 +163,12 @@ def test_a_dense_model_is_examined_in_groups(problem, monkeypatch, most, words):
     assert sorted(edge[:2] for each in found.importances for edge in each.edges) == sorted(
         edge[:2] for edge in learned_edges(chosen.structure)
     )
+
+
+def test_a_dense_model_is_called_so_and_a_small_runner_up_is_named(problem):
+    chosen = candidate(problem, 0, model_of(continuous(), named("S-DP", continuous().signals)), like=TRUTH)
+    others = [candidate(problem, 1, TRUTH, times=1.18), candidate(problem, 2, linear("p -> p'"), like=TRUTH, times=1.3)]
+    found = gather(problem, [chosen, *others], chosen, 0.0)
+    assert "nonlinear terms in every state equation that depend on every state and force" in found.finding
+    assert found.finding.endswith("too dense to say where physics is missing.")
+    assert found.details[1].startswith("Candidate 1 comes within 9% in RMSE with only 9 parameters.")
