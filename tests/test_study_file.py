@@ -4,7 +4,9 @@ import re
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.io import savemat
 
 from graphaug.errors import InputError
 from graphaug.study_file import read_study, settings_reference
@@ -179,9 +181,18 @@ def test_the_settings_page_is_current():
     assert (DOCS / "settings.md").read_text() == settings_reference()
 
 
-def test_the_manuals_data_sections_name_real_settings(study):
+def test_the_manuals_examples_load(study, tmp_path):
+    u, y = np.random.default_rng(0).normal(size=(2, 1024))
+    for name, header, step in [
+        ("train", "time,uEst,yEst", 4),
+        ("validation", "time,uEst,yEst", 4),
+        ("step_test", "", 1),
+        ("log", "time,pump,level", 1),
+        ("fast", "time,pump,level", 0.001),
+    ]:
+        np.savetxt(tmp_path / f"{name}.csv", np.c_[step * np.arange(1024), u, y], delimiter=",", header=header)
+    savemat(tmp_path / "bench.mat", {"uVal": u, "yVal": y})
+    physics = PHYSICS.replace("oven", "tanks").replace("power", "pump").replace("temperature", "level")
     examples = re.findall(r"```toml\n(.*?)```", (DOCS / "data.md").read_text(), re.DOTALL)
-    assert examples
-    for example in examples:
-        text = example if "baseline =" in example else f'baseline = "physics.py:oven"\n{example}'
-        assert re.search("does not exist|No file matches", refusal(study(text)))
+    texts = [text if "baseline =" in text else f'baseline = "physics.py"\n{text}' for text in examples]
+    assert [read_study(study(text, physics)).dataset.sample_time for text in texts] == [4, 1, 1, 0.01]

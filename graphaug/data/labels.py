@@ -23,6 +23,7 @@ TIME_NAMES = frozenset(
         "reltime relativetime simtime tout epoch unixtime utc timeutc timestamputc zeit temps tiempo tempo tijd",
     )
 )
+FULL_WIDTH_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 BRACKETED = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|\{(.*)\})", re.DOTALL)
 APPENDED = re.compile(r"(.+?)(?:\s+/\s+|\s+in\s+|,\s*)(\S+)")
 TIME_WITH_UNIT = re.compile(r"(.+?)(?:[\s_./-]+|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)")
@@ -45,7 +46,7 @@ def name_and_unit(label: str) -> tuple[str, str]:
     """ "Power [%]" is ("Power", "%"). Only time loses a bare suffix, as in "time_ms": "T_s" may well not be "T"."""
     if len(label) > 200:
         return label, ""
-    if match := BRACKETED.fullmatch(label):
+    if match := BRACKETED.fullmatch(label.translate(FULL_WIDTH_BRACKETS)):
         return match[1], (match[2] or match[3] or match[4] or "").strip()
     if match := APPENDED.fullmatch(label):
         return match[1], match[2]

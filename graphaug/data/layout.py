@@ -107,14 +107,21 @@ def _header(above: Sequence[Row], first: Row, numeric: Sequence[int], wanted: Co
             return False
         return not values and len(words) >= max(len(numeric) - 1, min(2, len(numeric)))
 
+    # The unit "V" must not pass for a speed "v".
+    units = {later.line for earlier, later in pairwise(above) if _holds_units_of(later, earlier)}
     # The later of two equal rows wins, since a title may name a signal too.
-    named = [row for row in reversed(above) if matches(row) and (could_be(row) or matches(row) > 1)]
+    named = [row for row in reversed(above) if row.line not in units and matches(row) > (0 if could_be(row) else 1)]
     if named:
         return max(named, key=matches)
     block = [row for row in above if could_be(row)]
     block = [row for row in block if not row.comment] or block[-1:]
     breaks = [later for earlier, later in pairwise(block) if later.line != earlier.line + 1]
     return breaks[-1] if breaks else next(iter(block), None)
+
+
+def _holds_units_of(row: Row, names: Row) -> bool:
+    pairs = zip(names.cells, row.cells, strict=False)
+    return any(labels.names_time(labels.tidy(name)) and labels.time_unit(text) for name, text in pairs)
 
 
 def _is_annotation(row: Row, numeric: Sequence[int]) -> bool:

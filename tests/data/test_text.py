@@ -39,6 +39,7 @@ FORMS = {
         *body("{t:.0f},{u},{y},", time=500 * np.arange(60)),
     ],
     "units in a row": [HEADER, "[min],-,degC", *body(time=np.arange(60) / 120)],
+    "full-width brackets": ["Time\uff08s\uff09,Power\uff08W\uff09,Temperature", *body()],
     "units as dashes": [HEADER, "-,-,-", *body()],
     "unit as a suffix": ["time_ms,Power / W,Temperature in K", *body(time=500 * np.arange(60))],
     "numbers in the preamble": ["Sample rate,2", "Gain,1,2", "Power,on,test", "", HEADER, *body()],
@@ -209,6 +210,11 @@ def test_names_with_spaces_between_spaces_are_refused(tmp_path):
     path = write(tmp_path, ["time heater power temperature", *body("{t} {u} {y}")])
     assert "3 cells under 4 names" in refusal(path)
     assert_is_the_log(read(path, header_line=0, columns={"power": 1, "temperature": 2}))
+
+
+def test_units_are_not_taken_for_signals(tmp_path):
+    path = write(tmp_path, ["Time,Supply,Current", "s,V,A", *body()])
+    assert "Its columns are: Time, Supply, Current" in refusal(path, signals("v", "a"))
 
 
 def test_switches_are_ones_and_zeros(tmp_path):
