@@ -69,7 +69,22 @@ def _delimited(body: memoryview, first: Sequence[str], delimiter: str, mark: str
         raise ValueError("there may be rows of nothing but separators")
     if any(pyarrow.types.is_string(column.type) for column in table.columns) and _ends_in_summary(table):
         raise ValueError("the last row is no sample")
-    return [column.to_numpy() for column in table.columns]
+    return [column.to_numpy() if pyarrow.types.is_string(column.type) else _vector(column) for column in table.columns]
+
+
+def _vector(column: Any) -> Array:
+    """Numbers or times, straight from Arrow's buffers: `to_numpy` imports pandas, which takes as long as reading."""
+    dtype, missing = ("f8", np.nan) if column.type == "double" else ("M8[ns]", np.datetime64("NaT"))
+    vector = np.empty(len(column), dtype)
+    start = 0
+    for chunk in filter(len, column.chunks):
+        valid, values = chunk.buffers()
+        part = vector[start : start + len(chunk)]
+        part[:] = np.frombuffer(values, dtype, len(chunk))
+        if chunk.null_count:
+            part[np.unpackbits(np.frombuffer(valid, np.uint8), count=len(chunk), bitorder="little") == 0] = missing
+        start += len(chunk)
+    return vector
 
 
 def _ends_in_summary(table: Any) -> bool:

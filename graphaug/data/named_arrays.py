@@ -18,7 +18,7 @@ def as_array(value: Any, name: str) -> Array:
         value = value.detach().cpu()
         value = value.double() if value.is_floating_point() else value
     if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
-        return value.astype(float).filled(np.nan)
+        return np.asarray(np.ma.filled(value.astype(float), np.nan))
     try:
         return np.asarray(value)
     except (ValueError, TypeError, RuntimeError):

@@ -150,8 +150,9 @@ def rises_evenly(column: Column) -> bool:
     return len(steps) > 1 and bool(steps.min() > 0 and np.mean(np.abs(steps / np.median(steps) - 1) < 0.2) > 0.9)
 
 
-def no_column(table: Table, request: Request, signal: str, taken: Sequence[int]) -> InputError:
-    """The error for a signal that was not found."""
+def no_column(table: Table, request: Request, absent: Sequence[str], taken: Sequence[int]) -> InputError:
+    """The error for the first of the signals that were not found."""
+    signal, *more = absent
     key = request.mapped.get(signal)
     asked = (
         f"{table.name} has no column {'' if key is None else shown(key) + ' '}for the {request.kind} {shown(signal)}"
@@ -161,6 +162,8 @@ def no_column(table: Table, request: Request, signal: str, taken: Sequence[int])
     )
     free = [index for index in _untimed(table) if index not in taken]
     lines = [f"{asked}. {has}", _way_out(table, request, signal, free)]
+    if more and table.labelled:
+        lines.append(f"Do the same for: {', '.join(more)}.")
     if not table.listing().isascii():
         lines.append('If the names look garbled, save the file as UTF-8, or give its code page:  encoding = "cp1251"')
     # A file of arrays may hold the signal in a form that cannot be read.

@@ -44,7 +44,9 @@ def find_sides(source: Source, signals: Signals, simulating: bool) -> tuple[Side
         sides.append(Side(request.signals, table, select(table, request)))
         absent = [name for name in request.signals if name not in sides[-1].found]
         if absent and not (simulating and request.kind == "output" and signals.inputs):
-            raise no_column(table, request, absent[0], taken(sides, table))
+            if whole and request.kind == "input" and not simulating:
+                absent += [name for name in signals.outputs if name not in select(whole, requests[1])]
+            raise no_column(table, request, absent, taken(sides, table))
         _check_distinct(sides, table)
     return sides[0], sides[1]
 

@@ -132,6 +132,7 @@ def test_a_test_record_in_the_training_data_gets_a_warning(tmp_path):
             None,
             'Its columns are: time, uEst, yEst.\nMap it under [data]:  columns = { power = "uEst" }',
         ),
+        ("time,uEst,yEst", None, "Do the same for: temperature."),
         ("time,power,power", None, "could be any of the columns 1, 2"),
         ("time,power (W),power (%)", None, 'columns = { power = "power (W)" }'),
         ("time,power,temperature", {"power": "heater"}, 'no column "heater" for the input "power"'),

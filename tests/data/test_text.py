@@ -125,6 +125,14 @@ def test_a_long_regular_file_is_not_split_line_by_line(tmp_path, monkeypatch, fo
     assert_is_the_log(read(write(tmp_path, FORMS[form])))
 
 
+def test_a_file_of_several_blocks_keeps_its_missing_values_in_place(tmp_path):
+    y = np.where(np.arange(120_000) % 1013 == 7, np.nan, np.arange(120_000) / 8)
+    lines = [f"{row},{row % 5},{value}".removesuffix("nan") for row, value in enumerate(y.tolist())]
+    path = write(tmp_path, [HEADER, *lines])
+    assert path.stat().st_size > 1.5 * bulk.BULK_BYTES
+    np.testing.assert_array_equal(read(path).train[0].y[:, 0], y)
+
+
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
