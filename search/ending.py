@@ -1,5 +1,6 @@
 """The end of a run: recommend, refit, weigh the evidence, and only then look at the test records."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -7,6 +8,7 @@ from graphaug.errors import TrainingError
 from graphaug.model.model import Model
 from graphaug.search.candidate import Candidate
 from graphaug.search.evidence import gather
+from graphaug.search.interrupt import uninterrupted
 from graphaug.search.printout import printout
 from graphaug.search.result import Result, assemble
 from graphaug.search.rmse import simulation_rmse
@@ -29,16 +31,22 @@ def conclude(run: Run, trials: "Trials | None", state: str, evidence_seconds: fl
         except KeyboardInterrupt:
             verdict = replace(verdict, state="interrupted")
     verdict = replace(verdict, seconds=run.budget.elapsed, notes=tuple(run.ledger.notes))
-    run.ledger.publish(verdict)
     result = _result(run, verdict)
+    with suppress(KeyboardInterrupt), uninterrupted():  # Too late to save any time.
+        _hand_over(run, trials, result, verdict)
+    return result
+
+
+def _hand_over(run: Run, trials: "Trials | None", result: Result, verdict: Verdict) -> None:
+    run.ledger.publish(verdict)
     run.views.progress.say(printout(result))
     if run.folder:
         report = run.views.write_report(result)
         model = f"\nModel:  {run.folder.path / verdict.model}" if verdict.model else ""
         run.views.progress.say(f"{model}\nReport: {report}")
     if trials and trials.stored:
-        run.views.attach_figures(trials.study, result)
-    return result
+        with trials.guarded():
+            run.views.attach_figures(trials.study, result)
 
 
 def _result(run: Run, verdict: Verdict) -> Result:

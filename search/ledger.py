@@ -52,7 +52,7 @@ class Ledger:
         entry = Entry(record, describe(candidate.structure), round(self._budget.elapsed, 3))
         if self._folder and self._summary:
             # The model goes first, so that no line of the journal ever names a file that is not there.
-            path = candidate.model and save_model(self._folder, candidate.model, str(candidate.id))
+            path = save_model(self._folder, candidate.model, str(candidate.id)) if candidate.model else None
             entry = replace(entry, candidate=replace(record, model=None), model=path)
             append_entry(self._folder.journal, entry)
             self._summary.encode(entry)  # Now, or it would count as the next rewrite's cost and lengthen its rest.

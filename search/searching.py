@@ -4,6 +4,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from graphaug.compiled.warm_up import compile_kernels
+from graphaug.errors import TrainingError
 from graphaug.search.budget import search_seconds
 from graphaug.search.candidate import Candidate
 from graphaug.search.coordinator import Coordinator
@@ -28,6 +29,7 @@ _MOST_MODELS_RELOADED = 200
 def run_search(request: Request, views: Views) -> Result:
     """Search until the budget or the strategy runs out. Ctrl-C ends it early, with a result."""
     settings, baseline = request.search, request.baseline
+    # The space travels to the workers, which have no need of the storage's password.
     space = Space(baseline.signals, len(baseline.estimated), replace(settings, storage=None), request.structure)
     strategy = make_strategy(space, space.search)
     with claim(request, views, "search") as claimed, one_thread():
@@ -35,21 +37,31 @@ def run_search(request: Request, views: Views) -> Result:
             trials = claimed.open_trials(strategy.sampler())
             views.progress.say("Fitting the baseline. The first run on a machine also compiles, which takes longer.")
             run = claimed.begin(prepare(baseline, request.dataset, request.training), search_seconds(settings))
-            state = "finished"
-            try:
-                compile_kernels()  # Once here, and not in every worker at the same time.
-                pool.begin(run.problem)
-                trials.catch_up(run.ledger.entries.values())
-                _resume(run, space, strategy)
-                Coordinator(space, strategy, pool, trials, run.ledger, run.budget, views.progress).run()
-            except KeyboardInterrupt:
-                state = "interrupted"
-            except BaseException:
-                run.ledger.publish(run.ledger.verdict("interrupted"))
-                raise
+            stop = _search(run, Coordinator(space, strategy, pool, trials, run.ledger, run.budget, views.progress))
         views.progress.clear()
+        state = "interrupted" if stop else "finished"
+        if isinstance(stop, TrainingError):
+            conclude(run, None, state, _EVIDENCE_SECONDS[state])
+            raise TrainingError(f"{stop} Run the same command again to go on from what had finished.")
         trials.abandon_running()
         return conclude(run, trials, state, _EVIDENCE_SECONDS[state])
+
+
+def _search(run: Run, coordinator: Coordinator) -> BaseException | None:
+    """Run the loop, and give what cut it short: Ctrl-C, or the loss of the workers or of the storage."""
+    try:
+        with coordinator.trials.guarded():
+            compile_kernels()  # Once here, and not in every worker at the same time.
+            coordinator.pool.begin(run.problem)
+            coordinator.trials.catch_up(run.ledger.entries.values())
+            _resume(run, coordinator.space, coordinator.strategy)
+            coordinator.run()
+    except (KeyboardInterrupt, TrainingError) as stop:
+        return stop
+    except BaseException:
+        run.ledger.publish(run.ledger.verdict("interrupted"))
+        raise
+    return None
 
 
 def open_pool(settings: SearchSettings) -> Pool:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 
+from graphaug.search.store.annotations import Parameters
 from graphaug.settings import SearchSettings
 from graphaug.structure.ports import F_BASE, H_BASE
 from graphaug.structure.structure import Structure
@@ -11,8 +12,6 @@ from graphaug.structure.summary import nonlinear
 
 NOTHING, SEVERAL, EXTRA_STATE = "(nothing)", "(several)", "(an extra state)"
 PLACES = ("derivative", "next state", "output", "argument of the physics")
-
-Parameters = dict[str, tuple[int | str, BaseDistribution]]
 
 
 def trial_parameters(structure: Structure, settings: SearchSettings) -> Parameters:

@@ -62,7 +62,7 @@ class Manifest:
 def input_fingerprints(baseline: Baseline, dataset: Dataset) -> dict[str, str]:
     """Hashes of the content alone: files may be moved, renamed or commented. Test data may be added later."""
     fingerprints = {
-        "physics": _digest([baseline.to_json(), _probe(baseline) if baseline.untraced else None]),
+        "physics": _digest([baseline.to_json(), _probe(baseline)]),
         "training data": _records_digest(dataset.train),
         "validation data": _records_digest(dataset.validation),
         "sample time": _digest(f"{dataset.sample_time:.12g}"),
@@ -82,6 +82,8 @@ def scoring_fingerprints(problem: Problem) -> dict[str, str]:
 
 def _probe(baseline: Baseline) -> list[str]:
     """Physics that has no graph is known by its values at a few fixed points."""
+    if baseline.untraced is None:
+        return []
     import torch
 
     signals = baseline.signals

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
-from graphaug.errors import InputError
+from graphaug.errors import InputError, TrainingError
 from graphaug.optional import require
 
 if TYPE_CHECKING:
@@ -64,6 +64,18 @@ def explaining(url: str) -> Iterator[None]:
         raise InputError(
             f"The Optuna storage {without_password(url)} cannot be used: {_cause(error, url)}. {_way_out(url)}"
         ) from None
+
+
+@contextmanager
+def guarding(url: str) -> Iterator[None]:
+    """The same for a database that fails in the middle of a run, which is no mistake of the user's."""
+    from optuna.exceptions import StorageInternalError
+    from sqlalchemy.exc import SQLAlchemyError
+
+    try:
+        yield
+    except (SQLAlchemyError, StorageInternalError) as error:
+        raise TrainingError(f"The Optuna storage {without_password(url)} has failed: {_cause(error, url)}.") from None
 
 
 def _way_out(url: str) -> str:

@@ -6,7 +6,7 @@ import traceback
 
 from graphaug.errors import InputError
 from graphaug.search.candidate import Candidate
-from graphaug.search.job import Job, run_job
+from graphaug.search.job import run_job
 from graphaug.training.problem import Problem
 
 
@@ -19,7 +19,9 @@ def answer(problem: Problem, message: bytes) -> bytes:
         return pickle.dumps(error)
     except Exception as error:
         reason = f"an unexpected error, {type(error).__name__}: {error}"
-        return pickle.dumps(failed(problem, job, time.monotonic() - started, reason, traceback.format_exc()))
+        return pickle.dumps(
+            job.candidate(problem, "failed", time.monotonic() - started, reason=reason, notes=(traceback.format_exc(),))
+        )
 
 
 def read_answer(message: bytes) -> Candidate:
@@ -28,19 +30,3 @@ def read_answer(message: bytes) -> Candidate:
     if isinstance(outcome, InputError):
         raise outcome
     return outcome
-
-
-def failed(problem: Problem, job: Job, seconds: float, reason: str, *notes: str) -> Candidate:
-    proposal = job.proposal
-    return Candidate(
-        id=job.id,
-        structure=proposal.structure,
-        status="failed",
-        parameters=len(problem.refitted.parameters) + proposal.structure.parameter_count,
-        seconds=seconds,
-        seed=proposal.seed,
-        origin=proposal.origin,
-        parent=proposal.parent,
-        reason=reason,
-        notes=notes,
-    )

@@ -1,5 +1,6 @@
 """The program of a local worker. It takes the problem and then jobs from its standard input, as pickles."""
 
+import ctypes
 import os
 import pickle
 import queue
@@ -13,6 +14,7 @@ from typing import IO
 HEARTBEAT = b""
 READY = b"ready"
 _BEAT_SECONDS = 0.5
+_PR_SET_PDEATHSIG = 1
 _LENGTH = struct.Struct("<Q")
 
 
@@ -66,6 +68,8 @@ class _Line:
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The coordinator decides what Ctrl-C means.
+    if sys.platform == "linux":  # Then even a worker that is stopped or stuck ends with its coordinator.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
     line = _Line()
     # This import is slow, so it comes after the heartbeat has begun. It overlaps the coordinator's preparation.
     from graphaug.search.workers.attempt import answer

@@ -13,7 +13,6 @@ from typing import Protocol
 from graphaug.errors import TrainingError
 from graphaug.search.candidate import Candidate
 from graphaug.search.job import Job
-from graphaug.search.workers.attempt import failed
 from graphaug.training.problem import Problem
 
 # Seconds without a sign of life after which a worker counts as hung. A retry waits longer, lest the job be merely slow.
@@ -112,7 +111,8 @@ class Pool(ABC):
 
     def _lose(self, task: _Task, error: WorkerLost, seconds: float) -> None:
         if task.retried:
-            self._done.put(failed(self._problem, task.job, seconds, f"it lost two workers; the second {error}"))
+            reason = f"it lost two workers; the second {error}"
+            self._done.put(task.job.candidate(self._problem, "failed", seconds, reason=reason))
         else:
             self._done.put(f"The worker of candidate {task.job.id} {error}. The candidate gets one more try.")
             self._waiting.put(replace(task, retried=True))
