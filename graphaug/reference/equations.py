@@ -9,7 +9,7 @@ from torch.nn.functional import pad
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.reference.affine import product
 from graphaug.reference.blocks import learned_block
-from graphaug.reference.physics import Physics, runge_kutta
+from graphaug.reference.physics import Physics, PhysicsMaker, runge_kutta
 from graphaug.reference.schedule import Pass, passes
 from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge, Port
 
@@ -20,10 +20,10 @@ Ports = Sequence[Port | None]
 class Equations:
     """Called with x (batch, states) and u (batch, inputs), gives (x+, y). Differentiable in x, u and theta."""
 
-    def __init__(self, dynamics: Dynamics, theta: Tensor) -> None:
+    def __init__(self, dynamics: Dynamics, theta: Tensor, physics: PhysicsMaker = Physics) -> None:
         self._dynamics, self._theta = dynamics, theta
         self._structure = structure = dynamics.structure
-        self._physics = Physics(dynamics, theta)
+        self._physics = physics(dynamics, theta)
         self._states = range(structure.state_count)
         # An extra state under the integrator is one more output of f_base.
         integrated = [Edge(Port("w", i, F_BASE), Port("next", i), 1.0) for i in structure.integrated]

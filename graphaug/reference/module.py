@@ -6,6 +6,7 @@ from torch import Tensor, nn
 from graphaug.arrays import Array
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.reference.equations import Equations
+from graphaug.reference.physics import Physics, PhysicsMaker
 
 
 class LFRModule(nn.Module):
@@ -25,11 +26,13 @@ class LFRModule(nn.Module):
         return roll_out(self.dynamics, self.theta, initial, u)
 
 
-def roll_out(dynamics: Dynamics, theta: Tensor, initial: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+def roll_out(
+    dynamics: Dynamics, theta: Tensor, initial: Tensor, u: Tensor, physics: PhysicsMaker = Physics
+) -> tuple[Tensor, Tensor]:
     """`LFRModule.forward` as a function of `theta`."""
     if not u.shape[1]:
         return initial[:, None], u.new_zeros(len(u), 0, len(dynamics.baseline.signals.outputs))
-    equations = Equations(dynamics, theta)
+    equations = Equations(dynamics, theta, physics)
     states, outputs = [initial], []
     for inputs in u.unbind(1):
         following, y = equations(states[-1], inputs)
