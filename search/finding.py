@@ -6,7 +6,7 @@ from typing import NamedTuple
 from graphaug.model.ablation import learned_edges
 from graphaug.model.wires import is_extra_state
 from graphaug.search.phrases import clauses, counted, place_kind, places, signals
-from graphaug.structure.ports import ONE, PHYSICS, Edge, Port
+from graphaug.structure.ports import ONE, Edge, Port
 from graphaug.structure.pruning import live_edges
 from graphaug.structure.structure import Structure, baseline_edges
 from graphaug.structure.summary import block_ends, corrections
@@ -48,10 +48,6 @@ def attachment(structure: Structure) -> str:
 def is_dense(structure: Structure) -> bool:
     """Whether a nonlinear block joins so many signals that it points at no place in particular."""
     return any(len(reads) * len(writes) > _MOST_PATHS for reads, writes in _block_spans(structure, nonlinear=True))
-
-
-def uses_physics(structure: Structure) -> bool:
-    return any(edge.source.block in PHYSICS for edge in structure.edges)
 
 
 def _nonlinear_phrase(structure: Structure, span: Span) -> str:

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from graphaug.errors import TrainingError
 from graphaug.growth.moves import next_moves
 from graphaug.search.candidate import Candidate, Proposal
 from graphaug.search.space import Space
+from graphaug.training.move import Move
 from graphaug.training.problem import Problem
 from graphaug.training.trainer import train
 
@@ -28,16 +30,19 @@ class Job:
     seconds: float | None = None
     space: Space | None = None
 
+    def candidate(self, problem: Problem, status: str, seconds: float, **outcome: Any) -> Candidate:
+        structure, seed, origin = self.proposal.structure, self.proposal.seed, self.proposal.origin
+        size = structure.size(len(problem.refitted.parameters))
+        return Candidate(self.id, structure, status, size, seconds, seed, origin, self.proposal.parent, **outcome)
+
 
 def run_job(problem: Problem, job: Job) -> Candidate:
     """Train briefly, and fully if that comes near the front. Only models no larger compete, so small ones survive."""
     began, proposal = time.monotonic(), job.proposal
     deadline = None if job.seconds is None else began + job.seconds
-    parameters = len(problem.refitted.parameters) + proposal.structure.parameter_count
+    parameters = proposal.structure.size(len(problem.refitted.parameters))
     rival = min((loss for count, loss in job.front if count <= parameters), default=math.inf)
     enough = max(rival * (FRESH_MARGIN if proposal.start is None else WARM_MARGIN), proposal.worthwhile)
-    known = {"id": job.id, "structure": proposal.structure, "parameters": parameters}
-    known |= {"seed": proposal.seed, "origin": proposal.origin, "parent": proposal.parent}
     try:
         trained = train(
             problem,
@@ -49,16 +54,17 @@ def run_job(problem: Problem, job: Job) -> Candidate:
             promising=None if proposal.thorough else lambda score: score.loss <= enough,
         )
     except (TrainingError, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
-        return Candidate(**known, status="failed", seconds=time.monotonic() - began, reason=str(error) or repr(error))
-    seconds, moves = time.monotonic() - began, ()
+        return job.candidate(problem, "failed", time.monotonic() - began, reason=str(error) or repr(error))
+    seconds = time.monotonic() - began
+    moves: tuple[Move, ...] = ()
     near = trained.score.loss <= max(rival * EXPLORED_MARGIN, proposal.worthwhile)
     in_time = deadline is None or time.monotonic() + seconds < deadline
     if proposal.explore and job.space and trained.finished and near and in_time and trained.model.dynamics.traced:
         moves = next_moves(problem, trained.model, job.space.allows, job.space.admits, proposal.seed)
-    return Candidate(
-        **known,
-        status="complete" if trained.finished else "pruned",
-        seconds=seconds,
+    return job.candidate(
+        problem,
+        "complete" if trained.finished else "pruned",
+        seconds,
         score=trained.score,
         model=trained.model if trained.finished else None,
         curve=trained.curve,

@@ -16,6 +16,7 @@ NEGLIGIBLE = 0.01
 LUCK = 12.0
 # Errors below a millionth of the signal are round-off.
 EXACT = 1e-12
+CONNECTION_CHARGE = 3
 
 
 def drifts(score: Score) -> bool:
@@ -41,6 +42,8 @@ def clearly_worse(score: Score, than: Score) -> bool:
 
     The difference is taken segment by segment, which cancels the noise that both models face alike.
     """
+    if not math.isfinite(score.loss + than.loss):
+        return math.isfinite(than.loss)
     ours, theirs = _handicap(score), _handicap(than)
     differences = [a * ours - b * theirs for a, b in zip(score.segments, than.segments, strict=True)]
     gap, loss = ranking_loss(score) - ranking_loss(than), ranking_loss(than)
@@ -82,8 +85,19 @@ def recommend(candidates: Iterable[Candidate], settings: SearchSettings) -> Cand
     if settings.rule == "bic":
         count = max(lowest.samples / lowest.correlation, 2.0)
         return min(scored, key=lambda p: count * math.log(ranking_loss(p[1])) + p[0].parameters * math.log(count))[0]
-    scored.sort(key=lambda pair: (pair[0].parameters, ranking_loss(pair[1]), pair[0].id))
-    return next(candidate for candidate, score in scored if not clearly_worse(score, lowest))
+    contenders, level = [], math.inf
+    for candidate, score in sorted(scored, key=lambda pair: (pair[0].parameters, ranking_loss(pair[1]), pair[0].id)):
+        if ranking_loss(score) < level:
+            level = ranking_loss(score)
+            contenders += [] if clearly_worse(score, lowest) else [candidate]
+    return min(contenders, key=complexity, default=best)
+
+
+def complexity(candidate: Candidate) -> int:
+    """Parameters, with a charge for each learned connection: one more unit is simpler than one more thing to explain."""
+    edges = candidate.structure.edges
+    connections = sum(edge.weight is None or edge.source.learned or edge.target.learned for edge in edges)
+    return candidate.parameters + CONNECTION_CHARGE * connections
 
 
 def hypervolume(points: Iterable[tuple[float, float]], reference: tuple[float, float]) -> float:

@@ -44,7 +44,7 @@ class Space:
         """Why `structure` is outside the space, as words to follow its name; None if it is inside."""
         widths = [width for block in structure.blocks if block.layer_shapes for width in block.hidden]
         for setting, count, what in (
-            ("max_parameters", self.physical_count + structure.parameter_count, "parameters"),
+            ("max_parameters", structure.size(self.physical_count), "parameters"),
             ("max_extra_states", structure.extra_states, "extra states"),
             ("max_blocks", len(structure.blocks), "learned blocks"),
             ("max_width", max(widths, default=0), "units in a layer"),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from graphaug.model.ablation import learned_edges
 from graphaug.search.candidate import Candidate
-from graphaug.search.finding import attachment, is_dense, summarise, uses_physics
+from graphaug.search.finding import attachment, is_dense, summarise
 from graphaug.search.phrases import counted
 from graphaug.search.ranking import clearly_worse, drifts
 from graphaug.structure.structure import Structure, baseline_edges
@@ -49,7 +49,7 @@ class Verdict:
     def finding(self) -> str:
         if is_baseline(self._structure):
             return self._on_the_baseline()
-        if not uses_physics(self._structure):
+        if not self._structure.uses_physics:
             return "This model is a black box: it does not use your equations, so it cannot say what they lack."
         summary = summarise(self._structure)
         corrected, alone = self._pair

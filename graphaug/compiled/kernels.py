@@ -6,7 +6,7 @@ All kernels that call `run` stay in this file, because numba's cache watches onl
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,45 +80,54 @@ def _scalar(op: int, a: float, b: float) -> float:
 
 
 @kernel
-def run(code: Array, r: Array, lanes: int) -> None:
-    """Execute `code` on the registers `r`. Lanes beyond `lanes` are left with meaningless values."""
-    for k in range(code.shape[0]):
-        op, to, a, b = code[k, 0], code[k, 1], code[k, 2], code[k, 3]
-        if op == FMA:
-            store(r, to, vector.fma(load(r, a), load(r, b), load(r, code[k, 4])))
-        elif op == MUL:
-            store(r, to, vector.multiply(load(r, a), load(r, b)))
-        elif op == ADD:
-            store(r, to, vector.add(load(r, a), load(r, b)))
+def run(code: Array, r: Array, lanes: int, like: Any) -> None:
+    """Execute `code` on the registers `r`, in vectors `like` this one. Lanes beyond `lanes` get meaningless values."""
+    k, end = np.uint64(0), np.uint64(len(code))
+    while k < end:
+        # The commonest instruction comes in long stretches, which this loop runs with no jump to mispredict.
+        while k < end and code[k, 0] == FMA:
+            a, b, c = load(r, code[k, 2], like), load(r, code[k, 3], like), load(r, code[k, 4], like)
+            store(r, code[k, 1], vector.fma(a, b, c))
+            k += np.uint64(1)
+        while k < end and code[k, 0] == MUL:
+            store(r, code[k, 1], vector.multiply(load(r, code[k, 2], like), load(r, code[k, 3], like)))
+            k += np.uint64(1)
+        if k == end or code[k, 0] == FMA:
+            continue
+        op, to = code[k, 0], code[k, 1]
+        a, b = load(r, code[k, 2], like), load(r, code[k, 3], like)
+        if op == ADD:
+            store(r, to, vector.add(a, b))
         elif op == SUB:
-            store(r, to, vector.subtract(load(r, a), load(r, b)))
+            store(r, to, vector.subtract(a, b))
         elif op == DIV:
-            store(r, to, vector.divide(load(r, a), load(r, b)))
+            store(r, to, vector.divide(a, b))
         elif op == NEG:
-            store(r, to, vector.negative(load(r, a)))
+            store(r, to, vector.negative(a))
         elif op == TANH:
-            store(r, to, vector.tanh(load(r, a)))
+            store(r, to, vector.tanh(a))
         elif op == SQRT:
-            store(r, to, vector.sqrt(load(r, a)))
+            store(r, to, vector.sqrt(a))
         elif op == ABS:
-            store(r, to, vector.absolute(load(r, a)))
+            store(r, to, vector.absolute(a))
         elif op == MIN:
-            store(r, to, vector.minimum(load(r, a), load(r, b)))
+            store(r, to, vector.minimum(a, b))
         elif op == MAX:
-            store(r, to, vector.maximum(load(r, a), load(r, b)))
+            store(r, to, vector.maximum(a, b))
         elif op == LT:
-            store(r, to, vector.less(load(r, a), load(r, b)))
+            store(r, to, vector.less(a, b))
         elif op == LE:
-            store(r, to, vector.less_equal(load(r, a), load(r, b)))
+            store(r, to, vector.less_equal(a, b))
         elif op == EQ:
-            store(r, to, vector.equal(load(r, a), load(r, b)))
+            store(r, to, vector.equal(a, b))
         elif op == WHERE:
-            store(r, to, vector.where(load(r, a), load(r, b), load(r, code[k, 4])))
+            store(r, to, vector.where(a, b, load(r, code[k, 4], like)))
         elif op == FINITE:
-            store(r, to, vector.finite_or_zero(load(r, a)))
+            store(r, to, vector.finite_or_zero(a))
         else:
             for lane in range(lanes):
-                r[to + lane] = _scalar(op, r[a + lane], r[b + lane])
+                r[to + lane] = _scalar(op, r[code[k, 2] + lane], r[code[k, 3] + lane])
+        k += np.uint64(1)
 
 
 @kernel
@@ -137,7 +146,7 @@ def _start(tape: Tape, parameters: Array, first: int) -> Array:
         store(r, (first + i) * LANES, splat(r, parameters[i]))
     for i in range(len(tape.constants)):
         store(r, (first + len(parameters) + i) * LANES, splat(r, tape.constants[i]))
-    run(tape.setup, r, LANES)
+    run(tape.setup, r, LANES, splat(r, 0))
     return r
 
 
@@ -150,7 +159,7 @@ def _run_on_points(tape: Tape, r: Array, x: Array, u: Array, first: int) -> int:
             r[i * LANES + lane] = x[first + lane, i]
         for i in range(u.shape[1]):
             r[(x.shape[1] + i) * LANES + lane] = u[first + lane, i]
-    run(tape.body, r, lanes)
+    run(tape.body, r, lanes, splat(r, 0))
     return lanes
 
 
@@ -166,9 +175,9 @@ def evaluate(tape: Tape, parameters: Array, x: Array, u: Array, out: Array) -> N
 
 @kernel
 def rollout(tape: Tape, parameters: Array, u: Array, states: Array, y: Array) -> None:
-    """(x[k+1], y[k]) = F(x[k], u[k]) from states[:, 0], into states (windows, steps + 1, nx) and y (windows, steps, ny)."""
+    """(x[k+1], y[k]) = F(x[k], u[k]), into states (windows, steps + 1, nx) after [:, 0], and y (windows, steps, ny)."""
     windows, steps, nu = u.shape
-    nx, results = states.shape[2], tape.results
+    nx, body, results = states.shape[2], tape.body, tape.results
     r = _start(tape, parameters, nx + nu)
     for first in range(0, windows, LANES):
         lanes = min(LANES, windows - first)
@@ -178,7 +187,10 @@ def rollout(tape: Tape, parameters: Array, u: Array, states: Array, y: Array) ->
                     r[i * LANES + lane] = states[first + lane, k, i]
                 for i in range(nu):
                     r[(nx + i) * LANES + lane] = u[first + lane, k, i]
-            run(tape.body, r, lanes)
+            if lanes <= vector.NARROW_LANES:
+                run(body, r, lanes, vector.narrow())
+            else:
+                run(body, r, lanes, splat(r, 0))
             for lane in range(lanes):
                 for i in range(nx):
                     states[first + lane, k + 1, i] = r[results[i] + lane]
@@ -198,7 +210,7 @@ def jacobian(tape: Tape, pattern: Pattern, parameters: Array, states: Array, u: 
     linear, half = starts[-1], (nx + ny) * width
     r = _start(tape, parameters, nx + u.shape[2])
     s = _aligned_zeros(2 * half, out)
-    slopes = np.empty(linear, out.dtype)
+    slopes, zero = np.empty(linear, out.dtype), splat(s, 0)
     reads = (columns * width).astype(np.uint32)
     writes = (pattern.rows * width + columns).astype(np.uint32)
     for w in range(windows):
@@ -212,15 +224,15 @@ def jacobian(tape: Tape, pattern: Pattern, parameters: Array, states: Array, u: 
                     slopes[k] = r[np.uint64(results[k] + lane)]
                 for i in range(nx + ny):
                     for c in range(0, width, chunk):
-                        total = splat(s, 0)
+                        total = zero
                         for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-                            total = vector.fma(splat(s, slopes[k]), load(s, old + reads[k] + c), total)
+                            total = vector.fma(splat(s, slopes[k]), load(s, old + reads[k] + c, zero), total)
                         store(s, new + i * width + c, total)
                 for k in range(np.uint64(linear), np.uint64(len(results))):
                     s[np.uint64(new + writes[k])] += r[np.uint64(results[k] + lane)]
                 row = (w * steps + first + lane) * ny * width
                 for c in range(0, ny * width, chunk):
-                    store(out, row + c, vector.flush_tiny(load(s, new + nx * width + c)))
+                    store(out, row + c, vector.flush_tiny(load(s, new + nx * width + c, zero)))
                 old, new = new, old
             for c in range(0, nx * width, chunk):
-                store(s, old + c, vector.flush_tiny(load(s, old + c)))
+                store(s, old + c, vector.flush_tiny(load(s, old + c, zero)))

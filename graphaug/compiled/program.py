@@ -56,10 +56,9 @@ class Program:
 
     def tape(self, results: Sequence[int]) -> Tape:
         """The code that `results` need, ready for the kernels."""
-        constants = np.array(list(self._constants), np.int32)
-        setup, body, places, registers = schedule(
-            np.array(self._code, np.int32), np.array(results, np.int32), constants, self._first["p"], self._variables
-        )
+        leaves = np.array([*range(self._variables), *self._constants], np.int32)
+        code = np.array(self._code, np.int32)
+        setup, body, places, registers = schedule(code, np.array(results, np.int32), leaves, self._first["p"])
         return Tape(setup, body, places, np.array(list(self._constants.values()), float), registers)
 
     def _number(self, node: Node) -> int:

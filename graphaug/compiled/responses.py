@@ -20,6 +20,7 @@ def respond(slopes: Array, entry: Array, features: Array, out: Array) -> None:
     windows, steps, ny, width = out.shape
     nx = slopes.shape[3]
     s = np.zeros(2 * nx * width, np.float32)
+    like = splat(s, 0)
     for w in range(windows):
         s[:] = 0
         old, new = 0, nx * width
@@ -27,9 +28,9 @@ def respond(slopes: Array, entry: Array, features: Array, out: Array) -> None:
             sample = w * steps + k
             for i in range(nx + ny):
                 for c in range(0, width, WIDTH):
-                    total = vector.multiply(splat(s, entry[w, k, i]), load(features, sample * width + c))
+                    total = vector.multiply(splat(s, entry[w, k, i]), load(features, sample * width + c, like))
                     for j in range(nx):
-                        total = vector.fma(splat(s, slopes[w, k, i, j]), load(s, old + j * width + c), total)
+                        total = vector.fma(splat(s, slopes[w, k, i, j]), load(s, old + j * width + c, like), total)
                     if i < nx:
                         store(s, new + i * width + c, vector.flush_tiny(total))
                     else:

@@ -8,6 +8,8 @@ from graphaug.compiled.kernels import ADD, FMA, MUL
 from graphaug.compiled.vector import LANES
 
 NONE = -1
+# Instructions are reordered only within stretches of this many, which keeps the live registers in the cache.
+STRETCH = 400
 
 
 @kernel
@@ -49,34 +51,37 @@ def _fuse(code: Array, uses: Array, varying: Array) -> None:
 
 
 @kernel
-def schedule(
-    code: Array, results: Array, constants: Array, signals: int, variables: int
-) -> tuple[Array, Array, Array, int]:
-    """(setup, body, the registers of the results, the number of registers) for `code` (values, [opcode, a, b, c])."""
-    uses = _count_uses(code, results)
-    varying = _find_varying(code, signals)
-    _fuse(code, uses, varying)
-    place = np.zeros(len(code), np.uint32)
-    for value in range(variables):
-        place[value] = value * LANES
-    for i in range(len(constants)):
-        place[constants[i]] = (variables + i) * LANES
-    registers = variables + len(constants)
-    parts = np.zeros((2, len(code), 5), np.uint32)
-    lengths = np.zeros(2, np.int64)
+def _sort_keys(code: Array, uses: Array) -> Array:
+    """Keys that order each stretch of code by depth and then by opcode; -1 for what is no live instruction.
+
+    Neighbours are then independent, so the processor overlaps them, and alike, so it predicts them.
+    """
+    keys, depths = np.full(len(code), -1, np.int64), np.zeros(len(code), np.int64)
+    live = first = 0
+    for value in range(len(code)):
+        if uses[value] and code[value, 0] >= 0:
+            if live % STRETCH == 0:
+                first = value
+            for j in range(1, 4):
+                if code[value, j] >= first:
+                    depths[value] = max(depths[value], depths[code[value, j]] + 1)
+            keys[value] = (live // STRETCH * STRETCH + depths[value]) * 64 + code[value, 0]
+            live += 1
+    return keys
+
+
+@kernel
+def _allocate(code: Array, order: Array, uses: Array, varying: Array, place: Array, rows: Array, registers: int) -> int:
+    """Fill `rows` with the instructions in `order`, and `place` with each value's register. Gives the registers used."""
     free, spare = np.zeros(len(code), np.uint32), 0
-    for value in range(variables, len(code)):
-        if uses[value] == 0 or code[value, 0] < 0:
-            continue
-        part = 1 if varying[value] else 0
-        row = parts[part, lengths[part]]
-        lengths[part] += 1
+    for k in range(len(order)):
+        value = order[k]
         for j in range(1, 4):
             argument = code[value, j]
             if argument != NONE:
-                row[j + 1] = place[argument]
+                rows[k, j + 1] = place[argument]
                 uses[argument] -= 1
-                if uses[argument] == 0 and varying[argument] and argument >= variables:
+                if uses[argument] == 0 and varying[argument] and code[argument, 0] >= 0:
                     free[spare] = place[argument]
                     spare += 1
         if varying[value] and spare:
@@ -85,8 +90,20 @@ def schedule(
         else:
             place[value] = registers * LANES
             registers += 1
-        row[0], row[1] = code[value, 0], place[value]
-    places = np.zeros(len(results), np.uint32)
-    for i in range(len(results)):
-        places[i] = place[results[i]]
-    return parts[0, : lengths[0]].copy(), parts[1, : lengths[1]].copy(), places, registers
+        rows[k, 0], rows[k, 1] = code[value, 0], place[value]
+    return registers
+
+
+def schedule(code: Array, results: Array, leaves: Array, signals: int) -> tuple[Array, Array, Array, int]:
+    """(setup, body, the registers of the results, the number of registers) for `code` (values, [opcode, a, b, c]).
+
+    `leaves` are the values that the first registers hold, of which the first `signals` change from sample to sample.
+    """
+    uses, varying = _count_uses(code, results), _find_varying(code, signals)
+    _fuse(code, uses, varying)
+    keys = _sort_keys(code, uses)
+    order = np.argsort(keys, kind="stable")[np.count_nonzero(keys < 0) :]
+    place, rows = np.zeros(len(code), np.uint32), np.zeros((len(order), 5), np.uint32)
+    place[leaves] = np.arange(len(leaves)) * LANES
+    registers = _allocate(code, order, uses, varying, place, rows, len(leaves))
+    return rows[~varying[order]], rows[varying[order]], place[results], registers

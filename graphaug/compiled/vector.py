@@ -14,13 +14,14 @@ from numba.extending import intrinsic, models, register_model
 
 BYTES = 128
 LANES = BYTES // 8
+NARROW_LANES = 4
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, size: int = BYTES) -> None:
         self.dtype = dtype
-        self.count = BYTES * 8 // dtype.bitwidth
-        super().__init__(f"Vector({dtype})")
+        self.count = size * 8 // dtype.bitwidth
+        super().__init__(f"Vector({dtype} x {self.count})")
 
 
 @register_model(Vector)
@@ -29,27 +30,34 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.count))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, vector: Vector) -> Any:
     element = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
-    return builder.bitcast(element, context.get_value_type(Vector(array_type.dtype)).as_pointer())
+    return builder.bitcast(element, context.get_value_type(vector).as_pointer())
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The vector that starts at a flat index of a contiguous array."""
+def load(_: Any, array: Any, index: Any, like: Any) -> Any:
+    """The vector of the same type as `like` that starts at a flat index of a contiguous array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args), align=4)
+        return builder.load(_address(context, builder, array, args[0], args[1], like), align=4)
 
-    return Vector(array.dtype)(array, types.intp), emit
+    return like(array, types.intp, like), emit
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
+        builder.store(args[2], _address(context, builder, array, args[0], args[1], vector), align=4)
 
     return types.void(array, types.intp, vector), emit
+
+
+@intrinsic
+def narrow(_: Any) -> Any:
+    """A zero vector of four doubles, for work that has too few lanes to fill a whole one."""
+    vector = Vector(types.float64, 8 * NARROW_LANES)
+    return vector(), lambda context, *_: ir.Constant(context.get_value_type(vector), None)
 
 
 @intrinsic

@@ -75,7 +75,7 @@ def cuts(survey: Survey) -> list[Cut]:
         ratio, parameters = min(((_ratio(survey, p), p) for p in (plain, adapted)), key=lambda pair: pair[0])
         # The score assumes that the rest adapts linearly, and the simulation that it does not adapt at all.
         hoped = 1 + rises[i]
-        found.append(Cut((parts[i],), parameters, min(ratio, hoped * max(1.0, ratio / hoped) ** 0.1)))
+        found.append(Cut((parts[i],), parameters, min(ratio, hoped * max(1.0, ratio / hoped) ** 0.25)))
     return found + list(_batches(survey, [part for part in parts if part.family not in ("block", "straighten")]))
 
 

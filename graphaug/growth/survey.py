@@ -15,7 +15,7 @@ from graphaug.training.prior import likely_size, make_prior
 from graphaug.training.problem import Problem
 from graphaug.training.windows import correlation_length
 
-VALUES = 4000
+VALUES = 3200
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,7 +80,7 @@ class Model:
     @property
     def parameter_count(self) -> int:
         """The trainable entries of the baseline, of W and of the learned blocks. The encoder is counted apart."""
-        return len(self.parameters)
+        return self.structure.size(self.dynamics.layout.physical)
 
     @property
     def physical_parameters(self) -> dict[str, float]:

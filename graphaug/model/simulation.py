@@ -65,14 +65,15 @@ def states_at(model: Model, record: Record, at: Array, warmup: int) -> Array:
 def _warm_up(model: Model, u: Array, y: Array, refine: bool) -> tuple[int, Array]:
     """A sample of the warm-ups u, y (windows, samples, signals), and the state of each window there."""
     encoder, (windows, samples, _) = model.encoder, y.shape
-    if 0 < encoder.samples <= samples and not np.isnan(y).all():
+    encodes = 0 < encoder.samples <= samples and not np.isnan(y).all()
+    if encodes:
         start, covariance = encoder.lag, encoder.covariance
         flat_y = np.concatenate([filled(window) for window in y])
         initial = encoder(np.concatenate(list(u)), flat_y, np.arange(windows) * samples + start)
     else:
         start, covariance = 0, encoder.spread
         initial = np.tile(encoder.start, (windows, 1))
-    if refine and samples > (encoder.samples if start else 0):
+    if refine and samples > (encoder.samples if encodes else 0):
         initial = refined(model, initial, covariance, u[:, start:], y[:, start:])
     return start, initial
 

@@ -55,6 +55,14 @@ class Structure:
         """Trainable entries of W and of the learned blocks; the baseline's come on top."""
         return len(self.free_edges) + sum(block.parameter_count for block in self.blocks)
 
+    @property
+    def uses_physics(self) -> bool:
+        return any(edge.source.block in (F_BASE, H_BASE) for edge in self.edges)
+
+    def size(self, physical: int) -> int:
+        """The parameter count of a model whose baseline estimates `physical` parameters. A black box uses none."""
+        return self.parameter_count + physical * self.uses_physics
+
     def block(self, name: str) -> Block:
         return next(block for block in self.blocks if block.name == name)
 

@@ -19,6 +19,10 @@ from graphaug.training.windows import cut
 
 SAMPLES = 8000
 EFFORT = Effort(iterations=30, tolerance=1e-3)
+# An iteration on the torch executor costs a hundred compiled ones, and Adam goes on from here in any case.
+UNTRACED_EFFORT = Effort(iterations=8, tolerance=2e-2)
+# A refitted baseline may turn stiff merely to mimic what it lacks, so it gets at most this many times the substeps.
+MORE_SUBSTEPS = 4
 # States stop being plausible once the simulated outputs are this many deviations from the measured ones.
 ASTRAY = 10.0
 
@@ -60,30 +64,38 @@ def refit_baseline(
     Very short windows rescue a nominal model that is unstable or far off, but can lead a good one astray, so both
     beginnings are tried.
     """
-    shortest = max(4, 2 * start.model.dynamics.structure.state_count)
+    dynamics = start.model.dynamics
+    horizons = horizons if dynamics.traced else horizons[:1]
+    shortest = max(4, 2 * dynamics.structure.state_count)
     brief = [h for h in (horizons[0] // 64, horizons[0] // 16, horizons[0] // 4) if h > shortest]
-    results, failure = [], None
+    results: list[Progress] = []
+    failure = None
     for schedule in (horizons, [shortest, *brief, *horizons]):
         try:
-            results.append(_grown(start, records, schedule, settings))
+            results += [] if results and not dynamics.traced else [_grown(start, records, schedule, settings)]
         except TrainingError as error:
             failure = error
     if not results:
-        substeps = "Raise substeps, c" if start.model.dynamics.baseline.substeps else "C"
+        substeps = "Raise substeps, c" if dynamics.baseline.substeps else "C"
         raise InputError(
             f"The baseline cannot be fitted: {failure}. {substeps}heck the units and signs of the nominal parameters "
             "and the sample time, or give an initial_state near the first sample."
         )
-    return min(results, key=lambda progress: (-_steps(progress), progress.loss))
+    first, last = results[0], results[-1]
+    return last if (_steps(last), -1.02 * last.loss) > (_steps(first), -first.loss) else first
 
 
 def _grown(
     progress: Progress, records: Sequence[Record], schedule: Sequence[int], settings: TrainingSettings
 ) -> Progress:
+    dynamics = progress.model.dynamics
     for horizon in schedule:
+        stage = Stage(horizon, min(SAMPLES, 200 * horizon), EFFORT)
+        if not dynamics.traced:
+            stage = Stage(horizon, 16 * horizon, UNTRACED_EFFORT)
         for _ in range(3):  # Once more, where the model diverged and had to be trained on shorter windows first.
-            progress = advance(progress, records, Stage(horizon, min(SAMPLES, 200 * horizon), EFFORT), settings)
-            progress = _finely_integrated(rescaled(progress, records, progress.model.encoder.lag), records)
+            progress = rescaled(advance(progress, records, stage, settings), records, progress.model.encoder.lag)
+            progress = _finely_integrated(progress, records, MORE_SUBSTEPS * dynamics.substeps)
             if 2 * _steps(progress) > min(horizon, max(map(len, records))):
                 break
     return progress
@@ -93,18 +105,15 @@ def _steps(progress: Progress) -> int:
     return 0 if progress.fit is None else progress.fit.windows.u.shape[1]
 
 
-def _finely_integrated(progress: Progress, records: Sequence[Record]) -> Progress:
+def _finely_integrated(progress: Progress, records: Sequence[Record], most: int) -> Progress:
     """With the substeps that the parameters need now, if the user left them open."""
     model, dynamics = progress.model, progress.model.dynamics
-    if dynamics.baseline.substeps is not None or dynamics.substeps > 1:
+    if dynamics.baseline.substeps is not None:
         return progress
     x, u = np.vstack(progress.states), np.vstack([record.u for record in records])
     known = np.flatnonzero(np.isfinite(x).all(axis=1))
     at = known[:: max(1, len(known) // 64)]
-    # A refitted baseline may turn stiff merely to mimic what it lacks, so this allows it one doubling and no more.
-    substeps = min(2, needed_substeps(dynamics, model.parameters, x[at], u[at]))
-    return (
-        replace(progress, model=replace(model, dynamics=replace(dynamics, substeps=substeps)))
-        if substeps > 1
-        else progress
-    )
+    substeps = min(most, needed_substeps(dynamics, model.parameters, x[at], u[at]))
+    if substeps <= dynamics.substeps:
+        return progress
+    return replace(progress, model=replace(model, dynamics=replace(dynamics, substeps=substeps)))

@@ -12,7 +12,8 @@ from graphaug.model.simulation import filled
 from graphaug.structure.ports import H_BASE, Edge, Port
 
 MOST_ROWS = 4000
-RIDGE = 1e-6
+# Past values of a smooth input are nearly collinear. Large weights on them would fail on the first step input.
+OUTPUT_RIDGE, INPUT_RIDGE = 1e-6, 1e-3
 # On new data the encoder errs more than on the data that it was fitted to.
 CAUTION = 4.0
 LEAST_VARIANCE = 1e-4
@@ -36,7 +37,8 @@ def fit_encoder(
         past, target, output = np.zeros((1, past.shape[1])), np.zeros((1, nx)), np.zeros((1, output.shape[1]))
     mean_past, mean = past.mean(axis=0), target.mean(axis=0)
     past, centred = past - mean_past, target - mean
-    weights = np.linalg.solve(past.T @ past + RIDGE * len(past) * np.eye(past.shape[1]), past.T @ centred).T
+    ridge = np.where(np.arange(past.shape[1]) < lag * output.shape[1], OUTPUT_RIDGE, INPUT_RIDGE)
+    weights = np.linalg.solve(past.T @ past + len(past) * np.diag(ridge), past.T @ centred).T
     errors = centred - past @ weights.T
     measured = measured_states(dynamics)
     for state, source in measured:

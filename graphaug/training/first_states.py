@@ -14,8 +14,8 @@ from graphaug.training.encoder_fit import measured_outputs
 from graphaug.training.windows import Windows
 
 ROUND_VALUES = (0.0, 1.0, 0.01, 100.0, -1.0, 1e4)
-# RK4 is stable up to |eigenvalue| * step = 2.8; this leaves room for parameters to move in training.
-LARGEST_STEP = 1.5
+# The largest |eigenvalue| * step. RK4 is stable up to 2.8, but beyond these its error would pass for missing physics.
+DECAY_STEP, OSCILLATION_STEP = 1.2, 0.75
 MOST_SUBSTEPS = 200
 
 
@@ -63,8 +63,9 @@ def needed_substeps(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -
     if not len(slopes):
         return 1
     # A quantile, because a square root has a nearly infinite slope at a few points, where a coarse step does no harm.
-    fastest = float(np.quantile(np.abs(np.linalg.eigvals(slopes)).max(axis=1), 0.9))
-    return max(1, int(np.ceil(min(fastest / LARGEST_STEP, 1e9))))
+    modes = np.linalg.eigvals(slopes)
+    steps = np.maximum(np.abs(modes) / DECAY_STEP, np.abs(modes.imag) / OSCILLATION_STEP).max(axis=1)
+    return max(1, int(np.ceil(min(np.quantile(steps, 0.9), 1e9))))
 
 
 def _check_stiffness(dynamics: Dynamics) -> None:

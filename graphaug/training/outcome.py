@@ -12,8 +12,8 @@ class Score:
     `loss` is the mean squared free-run error after the warm-up, in units of each output's training deviation, and
     `rmse` is in the user's units. `segments` is the loss on each of a few consecutive stretches, the same for every
     model of a problem and long enough to hold the residuals' correlation. `samples` counts the values scored, and
-    `correlation` is how many of them are worth one independent value. `drift` is how many times worse the model is in a
-    long simulation of the training data than in its training windows; it is infinite if the model blows up.
+    `correlation` is how many of them are worth one independent value. `drift` is the loss in a long simulation
+    of the training data over `loss`; it is infinite if the model blows up.
     """
 
     loss: float

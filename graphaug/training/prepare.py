@@ -151,7 +151,7 @@ def _remarks(at_nominal: Model, model: Model, records: Sequence[Record]) -> tupl
     dynamics, notes = model.dynamics, []
     if dynamics.baseline.substeps is None and dynamics.substeps > 1:
         notes.append(f"The baseline is stiff at this sample time, so each sample takes {dynamics.substeps} substeps.")
-    record = max(records, key=len).part(0, LONGEST_HORIZON)
+    record = max(records, key=len).part(0, model.warmup + (LONGEST_HORIZON if dynamics.traced else 200))
 
     def unstable(candidate: Model) -> bool:
         return bool(np.any(np.abs(errors(candidate, record)) > UNSTABLE))

@@ -53,7 +53,7 @@ def train(
         trained = _by_adam(problem, model, seed, optimiser == "paper", deadline)
     if not np.isfinite(trained.score.loss):
         raise TrainingError("its free-run simulation of the validation data blows up")
-    if trained.finished and problem.validation:
+    if trained.finished:
         drift = long_run_loss(problem, trained.model) / max(trained.score.loss, 1e-300)
         trained = replace(trained, score=replace(trained.score, drift=drift))
     return replace(trained, notes=notes)

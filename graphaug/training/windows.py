@@ -9,6 +9,7 @@ from graphaug.arrays import Array
 from graphaug.data.record import Record
 
 FEWEST_WINDOWS = 4
+BATCH = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +44,18 @@ def cut(records: Sequence[Record], horizon: int, samples: int | None = None) -> 
         places.append(np.column_stack([np.full(len(edges) - 1, number), edges[:-1], np.diff(edges)]))
     table = np.vstack(places)
     if samples is not None:
-        table = table[_spread(len(table), max(FEWEST_WINDOWS, round(samples / table[:, 2].mean())))]
+        table = table[_spread(len(table), _whole_batches(samples / table[:, 2].mean()))]
     owner, start, length = table.T
     steps = np.arange(length.max())
     rows = start[:, None] + np.minimum(steps, length[:, None] - 1)
     u = np.concatenate([record.u[rows[owner == number]] for number, record in enumerate(records)])
     y = np.concatenate([record.y[rows[owner == number]] for number, record in enumerate(records)])
     return Windows(u, y, ~np.isnan(y) & (steps < length[:, None])[..., None], owner, start, length)
+
+
+def _whole_batches(windows: float) -> int:
+    """A rollout takes as long for one window over a whole batch as for another batch."""
+    return max(FEWEST_WINDOWS, round(windows)) if windows < 0.7 * BATCH else BATCH * max(1, round(windows / BATCH))
 
 
 def _spread(count: int, wanted: int) -> Array:

@@ -1,4 +1,4 @@
-"""The moves that wait to be tried, and the three aims by which the next is chosen."""
+"""The moves that wait to be tried, and the aims by which the next is chosen."""
 
 import math
 from bisect import bisect_right
@@ -22,7 +22,6 @@ MOST_WAITING = 1200
 class Option:
     parent: Candidate
     move: Move
-    identity: str
     parameters: int
     level: float  # The parent's log loss.
     change: float  # The move's expected change of it.
@@ -54,8 +53,8 @@ class Agenda:
         index = bisect_right(self._sizes, parameters)
         return self._levels[index - 1] if index else math.inf
 
-    def add(self, options: list[Option]) -> None:
-        self._waiting += options
+    def add(self, option: Option) -> None:
+        self._waiting.append(option)
         if len(self._waiting) > MOST_WAITING:
             self._waiting.sort(key=lambda option: self.expected(option) - self.level_at(option.parameters))
             del self._waiting[MOST_WAITING * 3 // 4 :]
@@ -90,6 +89,14 @@ class Agenda:
         excess = max(self.expected(option) - level_of(recommended), 0.0)
         smallness = math.log(max(recommended.parameters, 1) / max(option.parameters, 1))
         return 0.5 + smallness - 2 * excess - 0.04 * self._children[option.parent.id]
+
+    def promise(self, option: Option, recommended: Candidate) -> float:
+        """Aim for the best untried steps from any small model. A score cannot foresee how far the rest will adapt."""
+        if option.parameters > recommended.parameters + 5:
+            return 0.0
+        gain = option.level - self.expected(option) - 10 * LEAST_GAIN
+        behind = option.level - self.level_at(option.parent.parameters)
+        return gain / (1 + self._children[option.parent.id] / 4) / (1 + behind) / option.parameters
 
     def breadth(self, option: Option) -> float:
         """Aim to improve the front anywhere. A clean small model is often the best parent of the next size."""

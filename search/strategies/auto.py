@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import cycle
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from graphaug.errors import InputError
 from graphaug.search.candidate import Candidate, Proposal
 from graphaug.search.ranking import recommend
 from graphaug.search.space import Space
@@ -24,12 +26,13 @@ if TYPE_CHECKING:
 
 # Dense structures that cover what no chain of small steps may reach. Pruning thins them out afterwards.
 DENSE = ("S-SP", "S-DP", "S-DP+O-SP", "S-DP-I", "S-DSO")
-TURNS = ("accuracy", "breadth", "simplicity", "accuracy", "breadth", "simplicity", "breadth", "restart")
+TURNS = ("accuracy", "breadth", "simplicity", "promise", "accuracy", "breadth", "simplicity", "promise", "restart")
 SEEDS_OF_CONTENDER = 2
 TRIES_OF_STRUCTURE = 3
 # Residuals whose correlation length is under this are noise, and then the search may end before its budget does.
 WHITE = 1.15
-PATIENCE = 60
+PATIENCE = 40
+RESTART_WEIGHT = 4
 
 
 class AutoStrategy:
@@ -58,7 +61,7 @@ class AutoStrategy:
 
     def observe(self, candidate: Candidate) -> None:
         self._observed += 1
-        self._unchanged += 1
+        self._unchanged += 1 if candidate.parent is not None else RESTART_WEIGHT
         key = identity(candidate.structure)
         self._reached[key] = min(self._reached.get(key, math.inf), level_of(candidate))
         self._tries[key] = max(self._tries[key], 1)
@@ -71,20 +74,9 @@ class AutoStrategy:
         self._recommended = recommended
         if candidate.moves:
             self._explored.add(candidate.id)
-        physical, level = self._space.physical_count, level_of(candidate)
-        self._agenda.add(
-            [
-                Option(
-                    candidate,
-                    move,
-                    identity(move.structure),
-                    physical + move.structure.parameter_count,
-                    level,
-                    math.log(move.ratio),
-                )
-                for move in candidate.moves
-            ]
-        )
+        for move in candidate.moves:
+            size = move.structure.size(self._space.physical_count)
+            self._agenda.add(Option(candidate, move, size, level_of(candidate), math.log(move.ratio)))
 
     def _opening(self) -> Proposal | None:
         while self._openings:
@@ -98,14 +90,13 @@ class AutoStrategy:
         if self._recommended is None or self._recommended.score is None or self._settings.trials is not None:
             return False
         score = self._recommended.score
-        return (
-            score.correlation < WHITE or score.loss < 1e-10
-        ) and self._unchanged >= PATIENCE + self._recommended.parameters
+        only_noise = score.correlation < WHITE or score.loss < 1e-10
+        return only_noise and self._unchanged >= PATIENCE + 4 * self._recommended.structure.parameter_count
 
     def _unexplored(self) -> Proposal | None:
         """A model of the front that has no moves, as after resuming, is trained a little more to get them."""
         for member in reversed(self._agenda.front):
-            if member.id not in self._explored and member.model is not None:
+            if member.id not in self._explored and member.model is not None and member.model.dynamics.traced:
                 self._explored.add(member.id)
                 origin = f"go on from {member.id}"
                 return Proposal(member.structure, self._seed(), origin, member.id, member.model, None, True, True)
@@ -114,9 +105,10 @@ class AutoStrategy:
     def _by_turns(self) -> Proposal | None:
         agenda, recommended = self._agenda, self._recommended
         if recommended is not None:
-            aims = {
+            aims: dict[str, Callable[[Option], float]] = {
                 "accuracy": agenda.accuracy,
                 "breadth": agenda.breadth,
+                "promise": partial(agenda.promise, recommended=recommended),
                 "simplicity": partial(agenda.simplicity, recommended=recommended),
             }
             for turn in (next(self._turns) for _ in TURNS):
@@ -128,14 +120,17 @@ class AutoStrategy:
 
     def _fresh(self, option: Option) -> bool:
         """A structure is trained again only from a start that promises clearly more than it has reached."""
-        tries, reached = self._tries[option.identity], self._reached.get(option.identity, -math.inf)
-        return not tries or (tries < TRIES_OF_STRUCTURE and self._agenda.expected(option) < reached - 0.05)
+        key = identity(option.move.structure)
+        promising = option.change < 0.1 and self._agenda.expected(option) < self._reached.get(key, -math.inf) - 0.05
+        return not self._tries[key] or (promising and self._tries[key] < TRIES_OF_STRUCTURE)
 
     def _child(self, option: Option) -> Proposal:
         parent, move = option.parent, option.move
         # A child off the front is still worth building on if it took a long stride, or got smaller at no cost.
         smaller = option.parameters < parent.parameters
         worthwhile = math.exp(option.level) * (1.02 if smaller else 0.6)
+        if move.family in ("drop block", "drop state") and parent in self._agenda.front:
+            worthwhile = math.inf  # The part may belong elsewhere, and only the model without it can show where.
         origin = f"{move.description} (from {parent.id})"
         return Proposal(move.structure, self._seed(), origin, parent.id, parent.model, move, True, False, worthwhile)
 
@@ -160,7 +155,7 @@ class AutoStrategy:
         space = self._space
         sizes = replace(space.structure, extra_states=min(space.structure.extra_states, space.search.max_extra_states))
         for name in DENSE:
-            if sizes.extra_states or "D" not in name:
+            with suppress(InputError):  # Not every baseline has every structure: it may have no input, say.
                 structure = space.restrict(named(name, space.signals, sizes))
                 if structure.blocks and space.admits(structure):
                     yield structure
