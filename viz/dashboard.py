@@ -1,12 +1,10 @@
 """optuna-dashboard on a run: what a study holds for it, and the server."""
 
-import json
 import re
 from contextlib import suppress
 from pathlib import Path
 from socketserver import ThreadingMixIn
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
 
 from graphaug.errors import InputError
@@ -31,11 +29,10 @@ LARGEST_GRAPH = 100  # edges; the storage takes one write for every 2 kB of a fi
 def trial_note(candidate: Candidate) -> str:
     """A candidate's structure and how it came about, in Markdown."""
     structure = candidate.structure
-    parent = "" if candidate.parent is None else f", from trial {candidate.parent}"
     lines = [
         f"**Structure:** {_literal(summarise(structure))}",
         "",
-        f"**Origin:** {_literal(candidate.origin)}{parent}",
+        f"**Origin:** {_literal(candidate.origin)}",
     ]
     if candidate.reason:
         lines += ["", f"**{candidate.status.capitalize()}:** {_literal(candidate.reason)}"]
@@ -51,7 +48,7 @@ def trial_note(candidate: Candidate) -> str:
 
 def attach_figures(study: "optuna.Study", result: Result) -> None:
     """Put the recommended graph on the study's page, in place of any earlier one."""
-    from optuna_dashboard import save_plotly_graph_object
+    from graphaug.search.store.annotations import save_figure
 
     if result.recommended is None:
         return
@@ -62,9 +59,7 @@ def attach_figures(study: "optuna.Study", result: Result) -> None:
     layout["title"] = {"text": f"Recommended structure: trial {result.recommended.id}", "x": 0.01}
     layout["margin"]["t"] += heading
     layout["height"] += heading
-    # Only `to_json` is called, and building a Plotly figure would cost every fit the import of its validators.
-    figure: Any = SimpleNamespace(to_json=lambda: json.dumps(style.with_template(spec), separators=(",", ":")))
-    save_plotly_graph_object(study, figure, graph_object_id=GRAPH_ID)
+    save_figure(study, GRAPH_ID, style.to_json(style.with_template(spec)))
 
 
 def serve(storage_url: str, artifact_folder: Path, port: int | None = None) -> None:

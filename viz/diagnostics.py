@@ -21,18 +21,21 @@ _BLOCKS = ((style.VERMILION, "/"), (style.ORANGE, "."), (style.PURPLE, "\\"), (s
 def correlation_spec(subject: Subject) -> Spec:
     """The error's correlation with its own past and with each input, and the band in which white noise stays."""
     model, found = subject.model, residual_correlations(subject.observation)
-    lags, cross_lags = found.lags.tolist(), found.cross_lags.tolist()
+    lags = found.cross_lags.tolist()
+    # At lag 0 the autocorrelation is always 1, which would dwarf the band.
+    mirrored = np.where(found.cross_lags[:, None] == 0, np.nan, found.auto[np.abs(found.cross_lags)])
+    reach = {"autorangeoptions": {"include": [-1.5 * float(found.band), 1.5 * float(found.band)]}}
     choices = {}
     for j, output in enumerate(model.output_names[:MOST_CHANNELS]):
-        auto = style.line(lags, np.round(found.auto[:, j], 3).tolist(), "error", style.VERMILION, showlegend=False)
-        rows = [Row([_band(lags, found.band, legend=True), auto], axis("autocorrelation"), 120)]
+        auto = style.line(lags, rounded(mirrored[:, j]), "error", style.VERMILION, showlegend=False)
+        rows = [Row([_band(lags, found.band, legend=True), auto], axis("autocorrelation", **reach), 120)]
         inputs = zip(enumerate(model.input_names[:MOST_CHANNELS]), cycle(style.SERIES), cycle(style.DASHES))
         cross = [
-            style.line(cross_lags, np.round(found.cross[:, j, i], 3).tolist(), f"with {label(name)}", colour, dash=dash)
+            style.line(lags, rounded(found.cross[:, j, i]), f"with {label(name)}", colour, dash=dash)
             for (i, name), colour, dash in inputs
         ]
         if cross:
-            rows.append(Row([_band(cross_lags, found.band, legend=False), *cross], axis("cross-correlation"), 120))
+            rows.append(Row([_band(lags, found.band, legend=False), *cross], axis("cross-correlation", **reach), 120))
         choices[f"error in {shorten(output)}"] = stacked(rows, axis("lag (samples)"))
     return with_menu(choices)
 
@@ -137,4 +140,4 @@ def _channel(hertz: Array, responses: dict[str, Array]) -> Spec:
         gains.append(style.line(x, rounded(gain), name, *stroke, legendgroup=name))
         phases.append(style.line(x, rounded(phase), name, *stroke, legendgroup=name, showlegend=False))
     rows = [Row(gains, axis("gain (dB)", zeroline=False), 140), Row(phases, axis("phase (°)", zeroline=False), 100)]
-    return stacked(rows, axis("frequency (Hz)", type="log"))
+    return stacked(rows, style.log_axis("frequency (Hz)"))

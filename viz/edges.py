@@ -13,6 +13,7 @@ from graphaug.viz.style import number, plain
 
 BASELINE, FIXED, LEARNED = "baseline", "fixed", "learned"
 KINDS = (BASELINE, FIXED, LEARNED)
+BLOWN_UP = 1e6  # times the loss; how far beyond this a simulation runs away means nothing
 
 
 class Described(NamedTuple):
@@ -53,7 +54,7 @@ def describe_edges(
         name = f"{ends[edge.source]} → {ends[edge.target]}"
         hover = f"<b>{plain(name)}</b><br>{_weight(edge, weights or {})}"
         if ratios and edge in ratios:
-            hover += f"<br>importance: without it the loss is {number(ratios[edge])} times as large"
+            hover += f"<br>importance: without it {_harm(ratios[edge])}"
         described.append(Described(edge, kind, f"{name} (learned)" if kind == LEARNED else name, hover))
     return Wiring(structure, tuple(described), labels, relays)
 
@@ -76,6 +77,10 @@ def _relays(structure: Structure, uses: Counter[Port]) -> dict[Port, Port]:
         for port, other in ((edge.source, edge.target), (edge.target, edge.source))
         if port.learned and uses[port] == 1
     }
+
+
+def _harm(ratio: float) -> str:
+    return f"the loss is {number(ratio)} times as large" if ratio < BLOWN_UP else "the simulation blows up"
 
 
 def _weight(edge: Edge, weights: Mapping[Edge, float]) -> str:

@@ -30,7 +30,7 @@ def function_spec(subject: Subject) -> Spec:
 
 
 def _slices(subject: Subject, samples: BlockSamples) -> dict[str, Spec]:
-    """The pairs of a signal read and a signal written along which the block does most."""
+    """The pairs of a signal read and a signal written along which the block bends most."""
     quantiles = [level[0] for level in _LEVELS] if len(samples.reads) == 2 else [0.5]
     held = np.quantile(samples.inputs, quantiles, axis=0)
     grids = np.tile(held[None, :, None, :], (len(samples.reads), 1, GRID, 1))  # (read, level, point, reads)
@@ -38,7 +38,9 @@ def _slices(subject: Subject, samples: BlockSamples) -> dict[str, Spec]:
         grids[read, :, :, read] = np.linspace(values.min(), values.max(), GRID)
     effects = block_effects(subject.model, samples.block, grids.reshape(-1, len(samples.reads)))
     effects = effects.reshape(*grids.shape[:3], len(samples.writes))
-    strength = np.ptp(effects[:, len(quantiles) // 2], axis=1) / np.maximum(samples.effects.std(axis=0), 1e-300)
+    curves = effects[:, len(quantiles) // 2]
+    chords = np.linspace(curves[:, 0], curves[:, -1], GRID, axis=1)
+    strength = np.ptp(curves - chords, axis=1) / np.maximum(samples.effects.std(axis=0), 1e-300)
     strongest = np.argsort(-strength, axis=None, kind="stable")[:MOST_SLICES]
     known = subject.evidence.formulas if subject.evidence else ()
     formulas = {formula.writes: formula for formula in known if formula.block == samples.block}

@@ -72,7 +72,7 @@ def graph_spec(diagram: Diagram, shared: Collection[str] | None = None) -> Spec:
             data += [_box_key(role)] if role in _ROLE_KEYS else []
     data += _labels(frame, diagram.boxes)
     layout = _canvas(frame.rights[-1] + 2, frame.arrangement.height)
-    return {"data": data, "layout": {**layout, "shapes": shapes, "meta": {"wires": [wire.key for wire in wires]}}}
+    return {"data": data, "layout": layout | {"shapes": shapes, "meta": {"wires": [plain(w.key) for w in wires]}}}
 
 
 def _frame(boxes: tuple[Box, ...], wires: list[Wire]) -> _Frame:

@@ -8,11 +8,12 @@ from bisect import bisect_left, bisect_right, insort
 from dataclasses import dataclass, field
 from functools import lru_cache
 from graphlib import TopologicalSorter
+from operator import attrgetter
 from typing import NamedTuple
 
 ROW = 20  # pixels from pin to pin, and from lane to lane
 CLEARANCE = 8  # pixels above and below a box
-MOST_SWEEPS = 4
+MOST_SWEEPS = 3
 
 
 class Shape(NamedTuple):
@@ -70,7 +71,9 @@ class _Item:
     height: int
     sortable: bool = False
     ribbon: int = 0
-    top: int = 0
+    top: int = -1
+    pull: float = 0.0  # the height to which its wires draw it
+    rank: float = 0.0  # the same for its whole ribbon
 
     def move(self, top: int) -> None:
         self.top = top
@@ -82,6 +85,7 @@ class _Item:
 
 
 LEFT, RIGHT = 0, 1
+_HEIGHT, _ORDER = attrgetter("y"), attrgetter("rank", "ribbon", "pull")
 
 
 @lru_cache(maxsize=512)
@@ -165,9 +169,15 @@ def _untangle(columns: list[list[_Item]]) -> None:
         column[:] = [item for item, _ in saved]
         for item, pins in saved:
             item.pins = pins
+            item.move(item.top)
         _stack(column)
-    while fewest and (gain := sum(map(_swap_neighbours, columns))):
-        fewest -= gain
+    unsettled = set(range(len(columns)))
+    while fewest and unsettled:
+        layer = min(unsettled)
+        unsettled.remove(layer)
+        if gain := _swap_neighbours(columns[layer]):
+            fewest -= gain
+            unsettled.update(range(max(layer - 1, 0), min(layer + 2, len(columns))))
 
 
 def _swap_neighbours(column: list[_Item]) -> int:
@@ -192,31 +202,36 @@ def _swap_neighbours(column: list[_Item]) -> int:
 def _stack(column: list[_Item]) -> None:
     top = 0
     for item in column:
-        item.move(top)
+        if item.top != top:
+            item.move(top)
         top += item.height
 
 
 def _sort(column: list[_Item], side: int) -> None:
     """Order a column's items, and their pins on one side, by the mean height of what they are wired to on that side."""
-
-    def pin_barycentre(pin: _Pin) -> float:
-        return sum([other.y for other in pin.wired]) / len(pin.wired) if pin.wired else pin.y
-
-    def barycentre(item: _Item) -> float:
-        heights = [other.y for pin in item.pins[side] for other in pin.wired]
-        return sum(heights) / len(heights) if heights else item.top + item.height / 2
-
+    ribbons: dict[int, list[_Item]] = {}
     for item in column:
-        if item.sortable and len(item.pins[side]) > 1:
-            item.pins[side] = sorted(item.pins[side], key=pin_barycentre)
-    centres = {item: barycentre(item) for item in column}
-    ribbons: dict[int, list[float]] = {}
-    for item in column:
+        pins = item.pins[side]
+        if len(pins) == 1 and len(pins[0].wired) == 1:  # Most items are lanes.
+            item.pull = item.rank = pins[0].wired[0].y
+        else:
+            heights = [other.y for pin in pins for other in pin.wired]
+            item.pull = item.rank = sum(heights) / len(heights) if heights else item.top + item.height / 2
+            if item.sortable and len(pins) > 1:
+                item.pins[side] = sorted(pins, key=_barycentre)
+                item.move(item.top)
         if item.ribbon:
-            ribbons.setdefault(item.ribbon, []).append(centres[item])
-    means = {ribbon: sum(heights) / len(heights) for ribbon, heights in ribbons.items()}
-    column.sort(key=lambda item: (means.get(item.ribbon, centres[item]), item.ribbon, centres[item]))
+            ribbons.setdefault(item.ribbon, []).append(item)
+    for lanes in ribbons.values():
+        rank = sum([lane.pull for lane in lanes]) / len(lanes)
+        for lane in lanes:
+            lane.rank = rank
+    column.sort(key=_ORDER)
     _stack(column)
+
+
+def _barycentre(pin: _Pin) -> float:
+    return sum(map(_HEIGHT, pin.wired)) / len(pin.wired) if pin.wired else pin.y
 
 
 def _crossings(column: list[_Item]) -> int:

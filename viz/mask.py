@@ -11,8 +11,8 @@ from graphaug.viz.style import Spec
 
 CELL = 18  # pixels
 _SOURCES = ("x<sub>b</sub>", "x<sub>a</sub>", "u", "1", "w<sub>f</sub>", "w<sub>h</sub>", "w<sub>a</sub>")
-_TARGETS = ("x<sub>b</sub>⁺", "x<sub>a</sub>⁺", "y", "dx/dt", "z<sub>f</sub>", "z<sub>h</sub>", "z<sub>a</sub>")
-_GROUP = {"x": 0, "next": 0, "u": 2, "y": 2, "one": 3, "rate": 3, F_BASE: 4, H_BASE: 5}
+_TARGETS = ("x<sub>b</sub>⁺", "x<sub>a</sub>⁺", "dx/dt", "y", "z<sub>f</sub>", "z<sub>h</sub>", "z<sub>a</sub>")
+_GROUP = {"x": 0, "next": 0, "u": 2, "rate": 2, "one": 3, "y": 3, F_BASE: 4, H_BASE: 5}
 _SYMBOLS = {BASELINE: "line-ns-open", FIXED: "line-ns-open", LEARNED: "circle"}
 _COLOURS = [[(level + end) / 3, STROKES[kind]["color"]] for level, kind in enumerate(KINDS) for end in (0, 1)]
 
@@ -63,7 +63,8 @@ def _group(structure: Structure, port: Port) -> int:
 
 
 def _ordered(structure: Structure, ports: set[Port]) -> dict[Port, int]:
-    order = sorted(ports, key=lambda port: (_group(structure, port), port.block, port.number))
+    blocks = {block.name: index for index, block in enumerate(structure.blocks)}
+    order = sorted(ports, key=lambda port: (_group(structure, port), blocks.get(port.block, 0), port.number))
     return {port: index for index, port in enumerate(order)}
 
 

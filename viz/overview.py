@@ -9,7 +9,8 @@ from graphaug.search.ranking import standard_error
 from graphaug.search.result import Result
 from graphaug.search.verdict import is_baseline
 from graphaug.viz import style
-from graphaug.viz.style import Spec, axis, number, plain, significant
+from graphaug.viz.edges import BLOWN_UP
+from graphaug.viz.style import Spec, axis, log_axis, number, plain, significant
 
 MOST_IMPORTANCES = 14
 _TINY = 1e-30  # a loss of exactly zero has no place on a logarithmic axis
@@ -45,10 +46,10 @@ def pareto_spec(result: Result) -> Spec:
     errors = [significant(standard_error(c.score)) for c in front if c.score]
     steps["error_y"] = {"array": errors, "color": style.BLUE, "thickness": 1, "width": 0}
     smallest, largest = min(sizes.values()), max(sizes.values())
-    across = {"type": "log"} if largest > 12 * smallest > 0 else {"tickformat": "d"}
+    across = log_axis("parameters") if largest > 12 * smallest > 0 else axis("parameters", zeroline=False)
     if largest - smallest < 8:
         across |= {"dtick": 1, "range": [smallest - 1, largest + 1]}
-    layout = {"xaxis": axis("parameters", zeroline=False, **across), "yaxis": _loss_axis(), "height": 340}
+    layout = {"xaxis": across, "yaxis": log_axis("validation loss"), "height": 340}
     return {"data": [steps | {"hoverinfo": "skip", "showlegend": False}, *_points(result, sizes)], "layout": layout}
 
 
@@ -65,7 +66,11 @@ def progress_spec(result: Result) -> Spec:
     records.append((trained[-1][0], records[-1][1]))
     best = style.line([t for t, _ in records], [significant(v) for _, v in records], "best so far", style.INK, 1.2)
     best["line"]["shape"] = "hv"
-    layout = {"xaxis": axis("time searched (s)", rangemode="tozero"), "yaxis": _loss_axis(), "height": 320}
+    layout = {
+        "xaxis": axis("time searched (s)", rangemode="tozero"),
+        "yaxis": log_axis("validation loss"),
+        "height": 320,
+    }
     return {"data": [best | {"hoverinfo": "skip"}, *_points(result, times)], "layout": layout}
 
 
@@ -74,7 +79,7 @@ def training_spec(curve: Sequence[tuple[float, float]]) -> Spec:
         return style.message("No training curve was recorded.")
     seconds, losses = [round(time, 3) for time, _ in curve], [significant(loss) for _, loss in curve]
     trace = style.line(seconds, losses, "training loss", style.BLUE, mode="lines+markers", marker={"size": 4})
-    layout = {"xaxis": axis("time trained (s)"), "yaxis": axis("training loss", type="log"), "height": 280}
+    layout = {"xaxis": axis("time trained (s)"), "yaxis": log_axis("training loss"), "height": 280}
     return {"data": [trace], "layout": layout}
 
 
@@ -83,15 +88,18 @@ def importance_spec(result: Result) -> Spec:
     importances = result.evidence.importances[:MOST_IMPORTANCES] if result.evidence else ()
     if not importances:
         return style.message("No part of the recommended model was tested.")
-    finite = [part.ratio for part in importances if math.isfinite(part.ratio)]
-    longest, shortest = max([2.0, *finite]), max(min([1.0, *finite]), 0.1)
+    finite = [part.ratio for part in importances if part.ratio < BLOWN_UP]
+    longest, shortest = (
+        max([2.0, *finite]) * (1 if len(finite) == len(importances) else 3),
+        max(min([1.0, *finite]), 0.1),
+    )
     data = []
     for clear, name, colour in ((True, "clearly needed", style.BLUE), (False, "within the uncertainty", style.GREY)):
         rows = [(row, part) for row, part in enumerate(importances) if part.clear == clear]
         bars = {
             "y": [row for row, _ in rows],
             "x": [significant(min(max(part.ratio, shortest), longest) - 1) for _, part in rows],
-            "text": [number(part.ratio) if math.isfinite(part.ratio) else "blows up" for _, part in rows],
+            "text": [number(part.ratio) if part.ratio < BLOWN_UP else "blows up" for _, part in rows],
             "hovertext": [plain(part.label) for _, part in rows],
         }
         look = {"textposition": "outside", "cliponaxis": False, "hoverinfo": "text", "marker": {"color": colour}}
@@ -99,17 +107,13 @@ def importance_spec(result: Result) -> Spec:
     span = math.log10(longest / shortest)
     limits = [math.log10(shortest), math.log10(longest) + 0.22 * span]
     layout = {
-        "xaxis": axis("loss without it / loss with it", type="log", range=limits),
+        "xaxis": log_axis("loss without it / loss with it", range=limits),
         "yaxis": style.listing([part.label.replace("->", "→") for part in importances]),
         "barmode": "overlay",
         "showlegend": True,
         "height": 100 + 24 * len(importances),
     }
     return {"data": data, "layout": layout}
-
-
-def _loss_axis() -> Spec:
-    return axis("validation loss", type="log")
 
 
 def _points(result: Result, across: dict[int, float]) -> list[Spec]:

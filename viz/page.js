@@ -10,16 +10,24 @@ const MOST_DIFFERENCES = 12;
 const byId = (id) => document.getElementById(id);
 const all = (selector) => [...document.querySelectorAll(selector)];
 const rowOf = (id) => document.querySelector(`#candidates tr[data-id="${id}"]`);
-const drawingOf = (id) => report.drawings[report.candidates[id].drawing];
 
 const view = { shown: null, rival: null, level: innerWidth < PHONE ? "block" : "signal" };
 const drawn = new Map();
 let report;
+let drawings;
 let queue = Promise.resolve();
 
-async function unpack() {
-  const bytes = Uint8Array.from(atob(byId("payload").textContent), (letter) => letter.charCodeAt(0));
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+function unpack(id) {
+  const letters = atob(byId(id).textContent);
+  const bytes = new Uint8Array(letters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
+}
+
+function drawingOf(id) {
+  const index = report.candidates[id].drawing;
+  if (typeof drawings[index] === "string") drawings[index] = JSON.parse(drawings[index]);
+  return drawings[index];
 }
 
 // Plotly writes into the figure that it is given, so it gets a copy. A figure with a width is a drawing to scale.
@@ -62,7 +70,13 @@ function differences(id, other) {
   const shared = new Set(drawingOf(other).signal.layout.meta.wires);
   const own = [...new Set(drawingOf(id).signal.layout.meta.wires)].filter((key) => !shared.has(key));
   const rest = own.length - MOST_DIFFERENCES;
-  return [...own.slice(0, MOST_DIFFERENCES), ...(rest > 0 ? [`and ${rest} more`] : [])].join("\n") || "none";
+  const listed = own.slice(0, MOST_DIFFERENCES).map(unescaped).join("\n") || "none";
+  return rest > 0 ? `${listed}\nand ${rest} more` : listed;
+}
+
+// Text inside a figure is escaped for Plotly.
+function unescaped(text) {
+  return new DOMParser().parseFromString(text, "text/html").body.textContent;
 }
 
 function fill(table, rows, heading) {
@@ -73,10 +87,6 @@ function fill(table, rows, heading) {
       row.appendChild(document.createElement(heading && index === 0 ? "th" : "td")).textContent = text;
     }
   });
-}
-
-function describe(id) {
-  return `Correction: ${drawingOf(id).summary}.`;
 }
 
 function showFacts(ids, inFull) {
@@ -98,7 +108,7 @@ async function showStructure() {
   }
   for (const title of all("[data-shown]")) title.textContent = `Candidate ${shown}`;
   byId("standing").replaceChildren(rowOf(shown).querySelector(".tag").cloneNode(true));
-  byId("description").textContent = describe(shown);
+  byId("description").textContent = report.candidates[shown].summary;
   byId("abridged").hidden = inFull;
   byId("comparison").hidden = rival === null;
   byId("rival").value = rival ?? "";
@@ -107,7 +117,7 @@ async function showStructure() {
   await plot("graph", other ? marked(own, other) : own);
   if (!other) return;
   byId("rival-title").textContent = `Compared with candidate ${rival}`;
-  byId("rival-description").textContent = describe(rival);
+  byId("rival-description").textContent = report.candidates[rival].summary;
   await plot("rival-graph", marked(other, own));
 }
 
@@ -198,7 +208,10 @@ function listen() {
 }
 
 async function start() {
-  report = await unpack();
+  const [library, payload] = await Promise.all(["plotly", "payload"].map(unpack));
+  document.head.appendChild(document.createElement("script")).text = library;
+  [report, ...drawings] = payload.split("\n");
+  report = JSON.parse(report);
   byId("verdict-card").hidden = !byId("verdict").rows.length;
   byId("rivals-card").hidden = !byId("rivals").children.length;
   byId("evidence").hidden = !byId("evidence").querySelector("li");

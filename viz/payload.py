@@ -20,16 +20,20 @@ from graphaug.viz.subject import MOST_SAMPLES, PARTS, Subject, subject_of, wirin
 from graphaug.viz.tables import facts, parameter_table
 
 # What a page may spend in all, which bounds its size and the time to write it. The best candidates are served first.
-EDGE_BUDGET = 50_000  # edges drawn one by one
+EDGE_BUDGET = 40_000  # edges drawn one by one
 SAMPLE_BUDGET = 150_000  # samples simulated for the front
 POINT_BUDGET = 30_000  # instants plotted for the front, summed over its outputs
 UNCOMPILED_SAMPLES = 1_000  # simulated of a model that has to run in torch
 
 
-def payload(result: Result) -> dict[str, Any]:
+def payload(result: Result) -> list[str]:
+    """Lines of JSON: the run, and then the drawings, to which its candidates refer by their index.
+
+    A drawing becomes text at once, which spares the garbage collector here, and the page reads only those it shows.
+    """
     detailed = _detailed(result)
     ranked = sorted(result.candidates, key=lambda c: (c.id not in detailed, c.model is None, overview.loss_of(c)))
-    drawings: list[dict[str, Any]] = []
+    drawings: list[str] = []
     drawn: dict[Structure | int, int] = {}
     candidates, edges = {}, 0
     for candidate in ranked:
@@ -38,9 +42,10 @@ def payload(result: Result) -> dict[str, Any]:
         index = drawn.setdefault(key, len(drawings))
         if index == len(drawings):
             edges += len(candidate.structure.edges)
-            drawings.append(_drawing(result, candidate, in_full=edges <= EDGE_BUDGET))
+            drawings.append(style.to_json(_drawing(result, candidate, in_full=edges <= EDGE_BUDGET)))
         candidates[candidate.id] = {
             "drawing": index,
+            "summary": f"Correction: {summarise(candidate.structure)}." if candidate.model else "",
             "facts": facts(result, candidate),
             "training": overview.training_spec(candidate.curve),
             "model": _model_figures(result, candidate, len(detailed)) if candidate.id in detailed else None,
@@ -51,13 +56,13 @@ def payload(result: Result) -> dict[str, Any]:
         "progress": overview.progress_spec,
         "importance": overview.importance_spec,
     }
-    return {
+    run = {
         "template": style.TEMPLATE,
         "figures": {name: draw(result) for name, draw in figures.items()},
-        "drawings": drawings,
         "candidates": candidates,
         "first": first.id if first else None,
     }
+    return [style.to_json(run), *drawings]
 
 
 def _detailed(result: Result) -> set[int]:
@@ -69,7 +74,7 @@ def _detailed(result: Result) -> set[int]:
 def _drawing(result: Result, candidate: Candidate, in_full: bool) -> dict[str, Any]:
     wiring = wiring_of(result, candidate)
     signals = signal_diagram(wiring)
-    drawing = {"summary": summarise(candidate.structure), "block": graph_spec(block_diagram(signals, listed=in_full))}
+    drawing = {"block": graph_spec(block_diagram(signals, listed=in_full))}
     return drawing | {"signal": graph_spec(signals), "mask": mask_spec(wiring)} if in_full else drawing
 
 

@@ -2,7 +2,6 @@
 
 import base64
 import gzip
-import json
 import math
 from collections.abc import Iterable
 from html import escape
@@ -44,8 +43,8 @@ def write_report(result: Result, path: Path | str | None = None) -> Path:
         rivals=_rivals(result),
         candidates=_candidates(result),
         data=_items(_data(result)),
-        payload=_packed(payload(result)),
-        plotly=_plotly(),
+        payload=_packed("\n".join(payload(result)).encode(), level=4),
+        plotly=_packed(_plotly(), level=1),
         script=_asset("page.js"),
     )
     with replacing(Path(path)) as partial:
@@ -58,18 +57,17 @@ def _asset(name: str) -> str:
     return files("graphaug.viz").joinpath(name).read_text(encoding="utf-8")
 
 
-def _plotly() -> str:
+def _plotly() -> bytes:
     """plotly.js as the Python package ships it, found without importing that."""
     spec = find_spec("plotly")
     if spec is None or spec.origin is None:
         raise InputError("The report needs plotly. Install it:  pip install plotly")
-    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes()
 
 
-def _packed(data: object) -> str:
-    """JSON, gzipped since figures repeat themselves, and in base64, in which no name can close the script element."""
-    text = json.dumps(data, separators=(",", ":"), allow_nan=False, check_circular=False)
-    return base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()
+def _packed(content: bytes, level: int) -> str:
+    """Gzipped, and in base64, in which no name can close the script element."""
+    return base64.b64encode(gzip.compress(content, level, mtime=0)).decode()
 
 
 def _summary(result: Result) -> str:

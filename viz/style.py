@@ -1,5 +1,6 @@
 """What all figures share. A figure is first a plain dict, because Plotly's own objects are slow to import and build."""
 
+import json
 import math
 import unicodedata
 from functools import lru_cache
@@ -27,7 +28,6 @@ _AXIS = {
     "zerolinecolor": GREY,
     "automargin": True,
     "exponentformat": "e",
-    "minorloglabels": "complete",
     "title": {"standoff": 8},
 }
 TEMPLATE: Spec = {
@@ -39,7 +39,7 @@ TEMPLATE: Spec = {
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "white", "bordercolor": GREY, "align": "left", "font": {"color": INK}},
         "margin": {"l": 56, "r": 12, "t": 28, "b": 44},
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "xref": "container", "x": 0, "y": 1.01, "yanchor": "bottom"},
         "xaxis": _AXIS,
         "yaxis": _AXIS,
     }
@@ -51,6 +51,11 @@ _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "&#36;",
 
 def with_template(spec: Spec) -> Spec:
     return {"data": spec["data"], "layout": {"template": TEMPLATE, **spec["layout"]}}
+
+
+def to_json(data: object) -> str:
+    """Compact, on one line, and without the NaN that a browser refuses."""
+    return json.dumps(data, separators=(",", ":"), allow_nan=False, check_circular=False)
 
 
 @lru_cache(maxsize=4096)
@@ -105,6 +110,11 @@ def rounded(values: Array) -> list[float | None]:
 
 def axis(title: str, **settings: Any) -> Spec:
     return {"title": {"text": title}, **settings}
+
+
+def log_axis(title: str, **settings: Any) -> Spec:
+    """With few ticks, each written in full: Plotly's own small digits between the decades collide."""
+    return axis(title, type="log", tickformat="~g", nticks=6, **settings)
 
 
 def listing(names: list[str]) -> Spec:

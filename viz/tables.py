@@ -39,7 +39,6 @@ def verdict_table(result: Result, chosen: Candidate) -> Table:
 def facts(result: Result, candidate: Candidate) -> Table:
     """A candidate's figures, with the same rows for every candidate of a run."""
     found = candidate.score
-    parent = "" if candidate.parent is None else f", from {candidate.parent}"
     remarks = [candidate.reason, *candidate.notes, "It drifts in a long simulation." if found and drifts(found) else ""]
     return [
         ["candidate", str(candidate.id)],
@@ -47,7 +46,7 @@ def facts(result: Result, candidate: Candidate) -> Table:
         ["parameters", str(candidate.parameters)],
         ["validation loss", f"{number(found.loss)} ± {number(standard_error(found), 2)}" if found else number(None)],
         ["validation RMSE", ", ".join(map(number, found.rmse)) if found else number(None)],
-        ["origin", candidate.origin + parent],
+        ["origin", candidate.origin],
         ["remarks", " ".join(filter(None, remarks))],
     ]
 
