@@ -8,7 +8,7 @@ import numpy as np
 
 from graphaug.studies import chain
 from graphaug.studies.running import errors, fitted, inside, side_by_side
-from graphaug.studies.table import Table
+from graphaug.studies.table import Table, over_seeds
 
 
 def measure_size(samples: int, seed: int, out: Path | None) -> tuple[float, float]:
@@ -25,7 +25,7 @@ def run(samples: int = 2000, seeds: int = 3, jobs: int | None = None, out: Path 
     """Fit S-DP to 1, 3, 10, 30 and 100 times --samples of the mass-spring-damper (a)."""
     sizes = [samples * factor for factor in (1, 3, 10, 30, 100)]
     table = Table(
-        f"S-DP (2x8 tanh, 2 extra states) on the mass-spring-damper (a). Test RMSE in 1e-3, median of {seeds} seeds.",
+        f"S-DP (2x8 tanh, 2 extra states) on the mass-spring-damper (a). Test RMSE in 1e-3, {over_seeds(seeds)}.",
         ["samples", "noise-free", "lowest", "highest", "with noise"],
         first=10,
     )

@@ -10,7 +10,7 @@ from graphaug.data.record import Dataset
 from graphaug.studies import car, sources
 from graphaug.studies.plant import rms
 from graphaug.studies.running import fitted, inside, searched, side_by_side, simulate
-from graphaug.studies.table import Table, select
+from graphaug.studies.table import Table, over_seeds, select
 from graphaug.training.prepare import nominal_model
 
 # Test NRMS in %, on the measured car.
@@ -78,7 +78,7 @@ def run(
         f"F1Tenth on SIMULATED data. {sources.F1TENTH.origin(data)}\n"
         "The paper's figures are for measured data that is not public, so the two cannot be compared.\n"
         f"Hidden units: {', '.join(map(str, hidden))} (the paper has 128, 128). Warm-up {car.WARMUP}, "
-        f"median of {seeds} seeds. Position and heading are integrated.",
+        f"{over_seeds(seeds)}. Position and heading are integrated.",
         ["model", "NRMS, %", "position, m", "heading, rad", "parameters", "paper's NRMS, measured"],
         first=16,
     )

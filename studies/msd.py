@@ -7,7 +7,7 @@ import numpy as np
 
 from graphaug.studies import chain, sources
 from graphaug.studies.running import errors, fitted, inside, side_by_side
-from graphaug.studies.table import Table, select
+from graphaug.studies.table import Table, over_seeds, select
 from graphaug.training.prepare import nominal_model
 
 LAG = 7
@@ -83,7 +83,7 @@ def run(
     """Fit every filled cell of the paper's mass-spring-damper table. Cells are named like a/S-DP/ideal."""
     cells = select(CELLS, only)
     table = Table(
-        f"Mass-spring-damper. Test RMSE in 1e-3, median of {seeds} seeds; the noise is {1e3 * chain.NOISE:g}.\n"
+        f"Mass-spring-damper. Test RMSE in 1e-3, {over_seeds(seeds)}; the noise is {1e3 * chain.NOISE:g}.\n"
         f"Configuration (a): {sources.MSD.origin(data)}\n"
         f"2x8 tanh ResNets, 2 extra states. The state comes from the {LAG}-sample encoder, refined on a warm-up of "
         f"{chain.WARMUP}.\nA cell is met at or below the paper's RMSE, or for the baseline, within 10 % of it.",

@@ -36,7 +36,12 @@ def side_by_side(
 
 def in_new_processes(function: Callable[..., Outcome], tasks: Iterable[Sequence[Any]], jobs: int) -> Iterator[Outcome]:
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        yield from pool.map(partial(_in_one_thread, function), tasks)
+        try:
+            yield from pool.map(partial(_in_one_thread, function), tasks)
+        except KeyboardInterrupt:  # The pool would first finish the tasks that it has queued.
+            for worker in multiprocessing.active_children():
+                worker.kill()
+            raise
 
 
 def _in_one_thread(function: Callable[..., Outcome], task: Sequence[Any]) -> Outcome:

@@ -43,10 +43,11 @@ def print_iterations(samples: int) -> None:
 def measure_optimiser(optimiser: str, width: int, samples: int, seconds: float) -> tuple[float, float]:
     """The validation RMSE in 1e-3 with a deadline `seconds` away, and the seconds that it took."""
     if optimiser == "adam":
-        import torch  # off the clock
+        import torch
 
         torch.set_num_threads(1)
     problem = prepare(chain.baseline(), chain.dataset("a", samples=samples), TrainingSettings(optimiser=optimiser))
+    train(problem, s_dp(), 0, deadline=time.monotonic() + 0.5)  # so that imports and kernels load off the clock
     started = time.monotonic()
     try:
         rmse = train(problem, s_dp((width, width)), 0, deadline=started + seconds).score.rmse[0]

@@ -29,7 +29,7 @@ class Source:
     def origin(self, folder: Path | str | None) -> str:
         """For the title of a table: whose data it shows."""
         if folder is None:
-            return f"Made by graphaug's own simulator; --data takes the records at {self.address}"
+            return f"Data from graphaug's own simulator.\nFor the published records, use --data: {self.address}"
         self.locate(folder)
         return f"Data by {self.credit}."
 

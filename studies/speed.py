@@ -23,7 +23,7 @@ from graphaug.structure.structure import Structure
 from graphaug.studies import chain, sources
 from graphaug.studies.peers import Checkpoint, one_core, race
 from graphaug.studies.running import rmse
-from graphaug.studies.table import Table, select
+from graphaug.studies.table import Table, over_seeds, select
 from graphaug.training.prepare import prepare
 from graphaug.training.problem import Problem
 from graphaug.training.starting import fresh_model
@@ -116,7 +116,7 @@ ENTRANTS: dict[str, tuple[Callable[[Dataset, int, float], Checkpoint], bool, str
 
 def print_race(names: list[str], dataset: Dataset, seeds: int, cap: float) -> None:
     table = Table(
-        f"Seconds to a test RMSE of {TARGET} on one core, median of {seeds} seeds, with a warm cache.\n"
+        f"Seconds to a test RMSE of {TARGET} on one core, {over_seeds(seeds)}, with a warm cache.\n"
         '">" marks a run that ended, or was stopped, short of the target.',
         ["tool", "seconds", "test RMSE", "x graphaug", "x command", "what is timed"],
         first=10,

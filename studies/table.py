@@ -29,6 +29,10 @@ def _text(cell: object) -> str:
     return "-" if cell is None else str(cell)
 
 
+def over_seeds(count: int) -> str:
+    return "one seed" if count == 1 else f"median of {count} seeds"
+
+
 def select(names: Iterable[str], only: Sequence[str] | None) -> list[str]:
     """The names that match any of the patterns in `only`; all of them if it is None."""
     names = list(names)

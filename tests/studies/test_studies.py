@@ -54,7 +54,9 @@ def test_the_peers_baseline_and_the_effective_stiffness_are_the_chains():
     dataset = chain.dataset(samples=300)
     ideal, approximate = (nominal_model(chain.baseline(flag), dataset)[0] for flag in (False, True))
     linear = ideal.linearize()
-    np.testing.assert_allclose(np.hstack(chain.baseline_matrices()), np.hstack([linear.A, linear.B]), rtol=1e-2, atol=1e-4)
+    np.testing.assert_allclose(
+        np.hstack(chain.baseline_matrices()), np.hstack([linear.A, linear.B]), rtol=1e-2, atol=1e-4
+    )
     assert parameters.small_signal_stiffness(approximate) == pytest.approx(95)
 
 
