@@ -38,7 +38,7 @@ def in_new_processes(function: Callable[..., Outcome], tasks: Iterable[Sequence[
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
         try:
             yield from pool.map(partial(_in_one_thread, function), tasks)
-        except KeyboardInterrupt:  # The pool would first finish the tasks that it has queued.
+        except (Exception, KeyboardInterrupt, SystemExit):  # The pool would first finish its queued tasks.
             for worker in multiprocessing.active_children():
                 worker.kill()
             raise
