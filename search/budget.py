@@ -8,10 +8,11 @@ from graphaug.settings import SearchSettings
 
 DEFAULT_SECONDS = 120.0
 # Shares of the budget for the jobs that are still out when time is up, for the refit and for the evidence.
-_GRACE, _REFIT, _EVIDENCE = 0.015, 0.05, 0.035
-# For the test figures and the report.
-_WRITING_SECONDS = 1.0
-_HURRIED_SECONDS = 1.0
+_GRACE, _REFIT, _EVIDENCE = 0.01, 0.035, 0.02
+# For the test figures and the report: this many seconds, but at most this share.
+_WRITING_SECONDS, _WRITING = 1.0, 0.025
+# The refit and the evidence each get as much even when the run is late, for the user's model and finding come of them.
+_LEAST_SECONDS, _LEAST = 1.5, 0.04
 
 
 @dataclass(frozen=True)
@@ -43,18 +44,19 @@ class Budget:
         return self._leaving(_REFIT * self.refits + _EVIDENCE)
 
     def refit_deadline(self, hurried: bool) -> float | None:
-        """Even a run that is late or interrupted gives the refit a moment, since the user's model comes of it."""
-        soon = time.monotonic() + min(_HURRIED_SECONDS, _REFIT * self.seconds)
-        return soon if hurried else finite(max(soon, self._leaving(_EVIDENCE)))
+        return self._soon() if hurried else finite(max(self._soon(), self._leaving(_EVIDENCE)))
 
     def evidence_deadline(self, most: float) -> float:
-        return min(time.monotonic() + most, self._leaving(0.0))
+        return min(time.monotonic() + most, max(self._soon(), self._leaving(0.0)))
+
+    def _soon(self) -> float:
+        return time.monotonic() + min(_LEAST_SECONDS, _LEAST * self.seconds)
 
     def _leaving(self, share: float) -> float:
         """The moment that leaves this share of the budget, and the time for writing."""
         if math.isinf(self.seconds):
             return math.inf
-        return self.end - share * self.seconds - min(_WRITING_SECONDS, 0.2 * self.seconds)
+        return self.end - share * self.seconds - min(_WRITING_SECONDS, _WRITING * self.seconds)
 
 
 def search_seconds(settings: SearchSettings) -> float:

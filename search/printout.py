@@ -6,9 +6,11 @@ from collections import Counter
 from collections.abc import Sequence
 
 from graphaug.search.candidate import Candidate
+from graphaug.search.progress import plural
 from graphaug.search.ranking import drifts, standard_error
 from graphaug.search.result import Result
 
+_FRONT_SHOWN = 12
 _RIVALS_SHOWN = 3
 _OUTPUTS_SHOWN = 3
 _WIDEST = 120
@@ -31,14 +33,15 @@ def by_output(names: Sequence[str], values: Sequence[float]) -> str:
 def _tally(result: Result) -> str:
     counts = Counter(candidate.status for candidate in result.candidates)
     kinds = ", ".join(f"{counts[status]} {status}" for status in ("complete", "pruned", "failed") if counts[status])
-    number = f"{len(result.candidates)} candidate{'' if len(result.candidates) == 1 else 's'}"
-    return f"{number} in {result.seconds:.0f} s" + (f" ({kinds})." if len(result.candidates) > 1 else ".")
+    number = plural(len(result.candidates), "candidate")
+    detail = f" ({kinds}), with {len(result.front)} on the Pareto front" if len(result.candidates) > 1 else ""
+    return f"{number} in {result.seconds:.0f} s{detail}."
 
 
 def _ranking(result: Result, recommended: Candidate) -> str:
     """The Pareto front by size, then the nearest rivals."""
     front = {candidate.id for candidate in result.front}
-    shown = {c.id: c for c in (*result.front, recommended, *result.rivals[:_RIVALS_SHOWN])}
+    shown = {c.id: c for c in (*_steps(result.front, recommended), recommended, *result.rivals[:_RIVALS_SHOWN])}
     outputs = result.signals.outputs[:_OUTPUTS_SHOWN]
     rows = [["", "id", "parameters", "validation loss", "+-", *(f"RMSE {name}" for name in outputs), "structure"]]
     for candidate in shown.values():
@@ -58,8 +61,16 @@ def _ranking(result: Result, recommended: Candidate) -> str:
     )
 
 
+def _steps(front: list[Candidate], recommended: Candidate) -> list[Candidate]:
+    """Of a long front: its ends, the recommended candidate, and those that gain most over the one before."""
+    losses = [candidate.score.loss for candidate in front if candidate.score]
+    kept = sorted(range(1, len(front) - 1), key=lambda i: losses[i] / losses[i - 1])[: _FRONT_SHOWN - 2]
+    return [c for i, c in enumerate(front) if i in (0, *kept, len(front) - 1) or c.id == recommended.id]
+
+
 def _recommendation(result: Result, recommended: Candidate) -> str:
-    lines = [f"Recommended: #{recommended.id}, {result.name_of(recommended.id)}, {recommended.parameters} parameters."]
+    size = plural(recommended.parameters, "parameter")
+    lines = [f"Recommended: #{recommended.id}, {result.name_of(recommended.id)}, {size}."]
     if result.test:
         outputs = result.signals.outputs
         lines.append(

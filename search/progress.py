@@ -24,9 +24,9 @@ class Status:
 
     @property
     def headline(self) -> str:
-        count = f"{self.finished} of {self.trials}" if self.trials else str(self.finished)
+        count = f"{self.finished} of {self.trials} candidates" if self.trials else plural(self.finished, "candidate")
         left = "" if self.seconds_left is None else f", {self.seconds_left:.0f} s left"
-        return f"{count} candidates{left}"
+        return count + left
 
 
 class Progress:
@@ -107,10 +107,14 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def _described(entry: Entry) -> str:
     candidate = entry.candidate
     loss = f", loss {candidate.score.loss:.4g}" if candidate.score else ""
-    return f"#{candidate.id}, {candidate.parameters} parameters{loss}: {entry.name}"
+    return f"#{candidate.id}, {plural(candidate.parameters, 'parameter')}{loss}: {entry.name}"
 
 
 def _panel(status: Status) -> Any:

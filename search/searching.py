@@ -9,6 +9,7 @@ from graphaug.search.budget import search_seconds
 from graphaug.search.candidate import Candidate
 from graphaug.search.coordinator import Coordinator
 from graphaug.search.ending import conclude
+from graphaug.search.progress import plural
 from graphaug.search.ranking import clearly_worse
 from graphaug.search.result import Result
 from graphaug.search.run import Request, Run, Views, claim, one_thread
@@ -80,7 +81,7 @@ def _resume(run: Run, space: Space, strategy: Strategy) -> None:
         return
     enough = len(entries) >= (space.search.trials or float("inf"))
     advice = " That is all that `trials` allows; raise it to train more." if enough else ""
-    run.views.progress.say(f"Going on from {len(entries)} finished candidates.{advice}")
+    run.views.progress.say(f"Going on from {plural(len(entries), 'finished candidate')}.{advice}")
     # The constraints may be new.
     admitted = [entry for entry in entries if space.admits(entry.candidate.structure)]
     run.ledger.restrict({entry.candidate.id for entry in admitted})

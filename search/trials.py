@@ -115,7 +115,11 @@ class Trials:
         if self._database:
             save_note(self._database.engine, self._study_id, trial_id, self._note(candidate))
         if self._folder and entry.model and (path := locate_model(self._folder, entry.model)).is_file():
-            store, trial = FileSystemArtifactStore(self._folder.artifacts), self._storage.get_trial(trial_id)
+            store, trial = (
+                FileSystemArtifactStore(self._folder.artifacts),
+                optuna.create_trial(state=TrialState.RUNNING),
+            )
+            trial._trial_id = trial_id  # The upload reads nothing else, and fetching the trial would cost the most.
             upload_artifact(artifact_store=store, file_path=str(path), study_or_trial=trial, storage=self._storage)
         values = [candidate.score.loss, candidate.parameters] if candidate.score else None
         if sampled is None:

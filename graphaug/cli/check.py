@@ -8,7 +8,7 @@ import numpy as np
 from graphaug.data.record import Dataset, Record
 from graphaug.model.model import Model
 from graphaug.physics.baseline import Baseline
-from graphaug.search.progress import printable
+from graphaug.search.progress import plural, printable
 from graphaug.search.rmse import simulation_rmse
 from graphaug.signals import Signals
 from graphaug.study_file import read_study
@@ -45,8 +45,7 @@ def _data(dataset: Dataset) -> Iterator[str]:
         if not records:
             yield f"  {role:<10}  none{'; it will be held out of train' if role == 'validation' else ''}"
             continue
-        count = f"{len(records)} record{'s' if len(records) > 1 else ''}"
-        yield f"  {role:<10}  {count}, {sum(map(len, records))} samples"
+        yield f"  {role:<10}  {plural(len(records), 'record')}, {sum(map(len, records))} samples"
         for record in records[:_RECORDS_SHOWN]:
             yield f"    {record.name}: {len(record)} samples"
         if len(records) > _RECORDS_SHOWN:

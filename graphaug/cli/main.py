@@ -1,6 +1,8 @@
 """The entry point: exit status 0 for success, 2 for a mistake in the user's input, and 1 otherwise."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import signal
@@ -56,6 +58,9 @@ def _set_up_process() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    # Imports make very many objects that are never garbage. Searching them as they load, and at exit, slows a fit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _fail(message: str, status: int) -> int:

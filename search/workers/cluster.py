@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -18,6 +19,8 @@ CONNECT_SECONDS = 10
 # How long a search waits with no worker at all before it gives up.
 EMPTY_SECONDS = 300
 _ROLL_CALL_SECONDS = 1.0
+_ANSWER_SECONDS = 30
+_GONE = "The Dask scheduler has gone."
 
 
 @lru_cache(maxsize=1)
@@ -58,23 +61,33 @@ class _ClusterWorker:
         return self.present
 
     def run(self, job: Job, patience: float) -> Candidate:
-        future = self._client.submit(_train, self._data, pickle.dumps(job), workers=[self._address], pure=False)
-        while self.present and self.silence < patience:
-            with suppress(TimeoutError):
-                return read_answer(self._result(future))
-        future.cancel()
-        raise WorkerLost(f"hung for {patience:g} s" if self.present else "left the cluster")
-
-    def _result(self, future: Any) -> bytes:
-        from concurrent.futures import CancelledError
-
         from distributed import KilledWorker
 
         try:
-            return future.result(timeout=POLL)
-        except (CancelledError, KilledWorker):
+            return read_answer(self._call(pickle.dumps(job), patience))
+        except (CancelledError, KilledWorker, OSError):
+            _require_scheduler(self._client)  # Its loss is not the job's fault, and must cost it no try.
             self.present = False
             raise WorkerLost("left the cluster") from None
+        except (ImportError, RuntimeError) as error:
+            _require_scheduler(self._client)
+            raise TrainingError(
+                f"The Dask worker {self._address} cannot run a job: {error}. "
+                "Install this version of graphaug for the scheduler and for every worker."
+            ) from None
+
+    def _call(self, job: bytes, patience: float) -> bytes:
+        future = self._client.submit(_train, self._data, job, workers=[self._address], pure=False)
+        while self.present and self.silence < patience:
+            with suppress(TimeoutError):
+                return future.result(timeout=POLL)
+        future.cancel()
+        raise WorkerLost(f"hung for {patience:g} s" if self.present else "left the cluster")
+
+
+def _require_scheduler(client: Any) -> None:
+    if client.status != "running":
+        raise TrainingError(_GONE)
 
 
 class ClusterPool(Pool):
@@ -117,9 +130,13 @@ class ClusterPool(Pool):
 
     def _call_roll(self) -> None:
         self._next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
-        if self._client.status != "running":
-            raise TrainingError(f"The Dask scheduler at {self._address} has gone.")
-        listed = self._client.scheduler_info(n_workers=-1).get("workers", {})
+        _require_scheduler(self._client)
+        try:
+            listed = self._client.sync(self._client.scheduler.identity, n_workers=-1, callback_timeout=_ANSWER_SECONDS)[
+                "workers"
+            ]
+        except OSError:
+            raise TrainingError(_GONE) from None
         for address, worker in list(self._workers.items()):
             if address not in listed or not worker.present:
                 self._workers.pop(address).present = False

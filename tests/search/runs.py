@@ -9,6 +9,7 @@ import time
 import numpy as np
 
 from graphaug import Baseline, discover
+from graphaug.search.ledger import Ledger
 
 NOISE = 0.01
 PHYSICS = """
@@ -56,13 +57,26 @@ def record(seed, samples=300, gain=0.5):
     x = np.zeros(samples)
     for k in range(samples - 1):
         x[k + 1] = 0.8 * x[k] - 0.15 * x[k] ** 3 + gain * u[k]
-    return u[:, None], (x + rng.normal(0, NOISE, samples))[:, None]
+    # Rounded, so that every machine gets the very same numbers and can go on with a stored run.
+    return u[:, None].round(6), (x + rng.normal(0, NOISE, samples))[:, None].round(6)
 
 
 def search(out=None, **changes):
     arguments = {"baseline": baseline(), "train": record(0), "validation": record(1), "test": record(2)}
     arguments |= {"sample_time": 0.5, "warmup": 10, "jobs": 1, "trials": 6, "progress": False, **SMALL}
     return discover(**(arguments | changes), out=out)
+
+
+def after_candidates(count, action, monkeypatch):
+    """Let `action` happen in the middle of the next search."""
+
+    def add(ledger, candidate, add=Ledger.add):
+        entry = add(ledger, candidate)
+        if len(ledger.entries) == count:
+            action()
+        return entry
+
+    monkeypatch.setattr(Ledger, "add", add)
 
 
 def write_study(folder):

@@ -50,7 +50,7 @@ def test_the_ending_has_its_time_within_the_budget(seconds, monkeypatch):
     monkeypatch.setattr("time.monotonic", lambda: 100.0)
     budget = Budget(100.0, seconds, refits=True)
     moments = [budget.training_ends, budget.waiting_ends, budget.refit_deadline(False), budget.evidence_deadline(1e9)]
-    assert 100 + 0.65 * seconds < moments[0] < moments[1] < moments[2] < moments[3] < 100 + seconds
+    assert 100 + 0.9 * seconds < moments[0] < moments[1] < moments[2] < moments[3] < 100 + seconds
 
 
 def test_trials_alone_set_no_time_limit():

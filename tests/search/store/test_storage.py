@@ -5,14 +5,16 @@ import shutil
 import socket
 import subprocess
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import optuna
 import pytest
 
+from graphaug import TrainingError
 from graphaug.cli.main import main
 from graphaug.search.store.storage import with_driver, without_password
-from tests.search.runs import contents, results, write_study
+from tests.search.runs import after_candidates, contents, results, search, write_study
 
 PASSWORD = "tell-nobody-7"
 
@@ -35,7 +37,7 @@ def test_the_password_is_taken_out_and_nothing_else(url, shown):
 
 @pytest.fixture(scope="module")
 def postgres():
-    """The URL of a server of our own that asks for a password."""
+    """The URL of a server of our own that asks for a password, and a function that stops it."""
     pytest.importorskip("psycopg")
     found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
     if found is None:
@@ -56,24 +58,36 @@ def postgres():
         call("initdb", "--username=tester", "--pwfile=password", "--auth=scram-sha-256", "--no-sync", "--encoding=UTF8")
         options = f"-h 127.0.0.1 -p {port} -k {folder} -F"
         call("pg_ctl", "start", "--wait", "--log=log", "-o", options)
-        yield f"postgresql://tester:{PASSWORD}@127.0.0.1:{port}/postgres"
-        call("pg_ctl", "stop", "--mode=immediate")
+        stop = cache(lambda: call("pg_ctl", "stop", "--mode=immediate"))
+        yield f"postgresql://tester:{PASSWORD}@127.0.0.1:{port}/postgres", stop
+        stop()
 
 
 def test_a_search_keeps_its_study_in_postgresql_and_its_password_nowhere(postgres, tmp_path, capsys):
+    url, _ = postgres
     out = tmp_path / "run"
     command = ["search", str(write_study(tmp_path)), "--out", str(out), "--jobs", "1", "--trials", "3", "--storage"]
-    assert main([*command, postgres.replace("tester", "stranger")]) == 2
+    assert main([*command, url.replace("tester", "stranger")]) == 2
     assert "authentication failed" in (refusal := capsys.readouterr().err)
-    assert main([*command, postgres]) == 0
-    assert main([*command, postgres]) == 0
-    assert main([*command[:-1], "--storag", postgres]) == 2
+    assert main([*command, url]) == 0
+    assert main([*command, url]) == 0
+    assert main([*command[:-1], "--storag", url]) == 2
     assert PASSWORD not in refusal + "".join(capsys.readouterr())
     assert not any(PASSWORD.encode() in content for content in contents(out).values())
     assert not (out / "study.db").exists()
-    storage = optuna.storages.RDBStorage(with_driver(postgres))
+    storage = optuna.storages.RDBStorage(with_driver(url))
     trials = optuna.load_study(study_name=None, storage=storage).trials
     storage.engine.dispose()
     assert [trial.values for trial in trials] == [
         [row["validation_loss"], row["parameters"]] for row in results(out)["candidates"]
     ]
+
+
+def test_a_search_that_loses_its_database_keeps_its_results(postgres, tmp_path, monkeypatch):
+    url, stop = postgres
+    after_candidates(2, stop, monkeypatch)
+    with pytest.raises(TrainingError, match="has failed") as failure:
+        search(tmp_path, storage=url)
+    assert PASSWORD not in str(failure.value)
+    assert (results(tmp_path)["state"], len(results(tmp_path)["candidates"])) == ("interrupted", 2)
+    assert (tmp_path / "report.html").exists()

@@ -7,11 +7,11 @@ from contextlib import closing
 
 import pytest
 
-from graphaug import InputError
+from graphaug import InputError, TrainingError
 from graphaug.search.workers import cluster as clusters
 from graphaug.search.workers import pool as pools
 from graphaug.search.workers.cluster import ClusterPool
-from tests.search.runs import search, start, wait_for
+from tests.search.runs import after_candidates, results, search, start, wait_for
 from tests.search.workers.jobs import collect, job, problem
 
 distributed = pytest.importorskip("distributed")
@@ -31,7 +31,7 @@ def cluster(tmp_path_factory):
             processes.append(start("-m", "distributed.cli.dask_worker", *alone, *where, cwd=folder))
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=180)
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -51,7 +51,7 @@ def test_a_search_runs_on_both_workers_and_sends_each_the_data_once(cluster, mon
 
 @pytest.mark.parametrize("fate", ["hung", "left the cluster"])
 def test_the_other_worker_takes_over_the_job_of_one_that_is_lost(cluster, monkeypatch, fate):
-    address, (victim, _) = cluster
+    address, (_, victim, _) = cluster
     monkeypatch.setattr(pools, "PATIENCE", 3.0 if fate == "hung" else 3600.0)
     with closing(ClusterPool(address)) as pool:
         pool.begin(problem())
@@ -67,6 +67,15 @@ def test_the_other_worker_takes_over_the_job_of_one_that_is_lost(cluster, monkey
     assert sorted(c.id for c in candidates + last if c.status == "complete") == list(range(6))
     (message,) = news + more
     assert fate in message
+
+
+def test_a_search_that_loses_its_scheduler_keeps_its_results(cluster, tmp_path, monkeypatch):
+    address, (scheduler, *_) = cluster
+    after_candidates(2, scheduler.kill, monkeypatch)
+    with pytest.raises(TrainingError, match="has gone"):
+        search(tmp_path, scheduler=address, trials=1000, strategy="random")
+    assert [row["status"] for row in results(tmp_path)["candidates"]].count("failed") == 0
+    assert results(tmp_path)["state"] == "interrupted" and (tmp_path / "report.html").exists()
 
 
 def test_a_scheduler_that_does_not_answer_is_a_mistake_in_the_input(monkeypatch):

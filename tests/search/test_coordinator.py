@@ -1,0 +1,81 @@
+"""The loop against a clock that only the jobs move."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+
+from graphaug.search.budget import Budget
+from graphaug.search.coordinator import Coordinator
+from graphaug.search.job import run_job
+from graphaug.search.ledger import Ledger
+from graphaug.search.progress import Progress
+from graphaug.search.space import Space
+from graphaug.search.store.manifest import Manifest
+from graphaug.search.trials import Trials
+from graphaug.settings import SearchSettings, StructureSettings, TrainingSettings
+from tests.search.workers.jobs import job, problem
+
+
+class World:
+    """The strategy, one worker and the clock. A job takes a second, but the one with the id `stuck` never ends."""
+
+    size, training = 1, ()
+
+    def __init__(self, proposals, stuck):
+        self.now, self.proposals, self.stuck = 0.0, proposals, stuck
+        self.queue, self.deadlines, self.observed, self.longest_queue = [], set(), [], 0
+        self.candidate = run_job(problem(), job(0))
+
+    def propose(self, ask):
+        self.proposals -= 1
+        return job(0).proposal if self.proposals >= 0 else None
+
+    def observe(self, candidate):
+        self.observed.append(candidate.id)
+
+    def submit(self, job, deadline):
+        self.queue.append(job.id)
+        self.deadlines.add(deadline)
+        self.longest_queue = max(self.longest_queue, len(self.queue))
+
+    def collect(self, timeout):
+        self.now += 1.0
+        return None if self.queue[0] == self.stuck else replace(self.candidate, id=self.queue.pop(0))
+
+
+@pytest.fixture
+def coordinate(monkeypatch):
+    def coordinate(proposals=1000, stuck=None, trials=None):
+        world, settings, budget = World(proposals, stuck), SearchSettings(trials=trials), Budget(0.0, 100.0)
+        space = Space(problem().refitted.structure.signals, 2, settings, StructureSettings())
+        manifest = Manifest("search", "study", "", True, {}, TrainingSettings(), settings)
+        with closing(Trials(None, manifest, None, str)) as study, monkeypatch.context() as patch:
+            patch.setattr("time.monotonic", lambda: world.now)
+            Coordinator(space, world, world, study, Ledger(None, settings, budget), budget, Progress()).run()
+        return world
+
+    return coordinate
+
+
+def test_the_budget_is_used_and_jobs_know_when_it_ends(coordinate):
+    world = coordinate()
+    (deadline,) = world.deadlines
+    assert 90 < deadline <= world.now < 100
+    assert world.observed == list(range(int(world.now)))
+    assert world.longest_queue == 2
+
+
+def test_a_job_that_never_ends_does_not_hold_up_the_ending(coordinate):
+    world = coordinate(stuck=5)
+    assert world.observed == [0, 1, 2, 3, 4] and 90 < world.now < 100
+
+
+def test_a_strategy_may_finish_early(coordinate):
+    world = coordinate(proposals=3)
+    assert (world.observed, world.now) == ([0, 1, 2], 3.0)
+
+
+def test_a_search_that_must_repeat_gives_its_jobs_no_deadline(coordinate):
+    world = coordinate(trials=7)
+    assert (len(world.observed), world.deadlines) == (7, {None})
