@@ -10,7 +10,7 @@ from graphaug.errors import TrainingError
 from graphaug.training.adam_objective import Objective
 from graphaug.training.adam_windows import Windows
 
-MOST_FAILURES = 20
+LEAST_CAUTION = 1e-6
 SPIKE = 10.0
 CLIP = 3.0
 
@@ -30,7 +30,6 @@ class Descent:
         self._before = objective.shift.detach().clone()
         self._error = self._length = math.inf
         self._caution = 1.0
-        self._failures = 0
 
     def step(self, chosen: Array, rate: float) -> float:
         """One step on the `chosen` windows. Gives their mean squared error before it, or NaN if no step was taken."""
@@ -42,7 +41,7 @@ class Descent:
         self._adam.param_groups[0]["lr"] = rate * self._caution
         self._adam.step()
         self._objective.keep_bounds()
-        self._error, self._caution, self._failures = errors.sum().item(), min(1.0, 1.02 * self._caution), 0
+        self._error, self._caution = errors.sum().item(), min(1.0, 1.02 * self._caution)
         return self._error
 
     def _errors(self, chosen: Array) -> Tensor | None:
@@ -77,9 +76,8 @@ class Descent:
     def _retreat(self) -> None:
         self._objective.shift.copy_(self._before)
         self._caution /= 2
-        self._failures += 1
-        if self._failures == MOST_FAILURES:
+        if self._caution < LEAST_CAUTION:
             raise TrainingError(
-                f"The simulation or its gradient was not finite on {MOST_FAILURES} batches in a row. "
-                "Try a shorter horizon, a lower learning_rate or another seed."
+                "Its simulation diverges even after the shortest steps of Adam, so it probably starts unstable. "
+                "Try another seed or a shorter horizon."
             )

@@ -92,20 +92,22 @@ def practical_plan(problem: Problem, model: Model, rng: np.random.Generator) -> 
     prior = make_prior(model.dynamics, model.parameters, settings)
     steps = GAIN * np.concatenate([_parameter_steps(model, prior), *encoder_steps])
     physics = fastest_physics(model.dynamics, settings.device)
-    stages = _practical_stages(problem, model.encoder.lag, WORK / _calls_a_sample(model, physics))
+    stages = _practical_stages(problem, model, WORK / _calls_a_sample(model, physics))
     return Plan(model, Unknowns(steps, prior, _samples(problem)), stages, settings.learning_rate, physics, paper=False)
 
 
-def _practical_stages(problem: Problem, lag: int, samples: float) -> tuple[Stage, ...]:
+def _practical_stages(problem: Problem, model: Model, samples: float) -> tuple[Stage, ...]:
     """Many steps on short windows and then fewer on long ones, which together roll out about `samples` samples."""
     settings = problem.settings
     short = max(SHORTEST, min(problem.horizons[0] // 2, int(samples / 2 / USUAL_STEPS)))
     long = settings.horizon or min(problem.horizons[-1], 4 * short)
     horizons = (short, long) if long >= 2 * short else (long,)
     batch, parts = settings.batch_size or BATCH, len(horizons)
+    # On the torch executor a validation costs as much a sample as training does, and must not take most of the time.
+    validated = 1 if model.dynamics.traced else sum(map(len, problem.validation or problem.train))
     stages = []
     for done, horizon in enumerate(horizons):
-        windows = cut_windows(problem.train, lag, horizon)
+        windows = cut_windows(problem.train, model.encoder.lag, horizon)
         if settings.epochs:
             share = 1 / sum(horizon / other for other in horizons)
             steps = math.ceil(settings.epochs * windows.steps_per_epoch(batch) * share)
@@ -113,7 +115,8 @@ def _practical_stages(problem: Problem, lag: int, samples: float) -> tuple[Stage
             steps = int(
                 np.clip(samples / parts / horizon, FEWEST_STEPS, MOST_STEPS * horizons[0] // horizon + FEWEST_STEPS)
             )
-        stages.append(Stage(windows, batch, steps, CHECKS, 1 / (parts - done)))
+        checks = int(np.clip(steps * horizon // (2 * validated), 1, CHECKS))
+        stages.append(Stage(windows, batch, steps, checks, 1 / (parts - done)))
     return tuple(stages)
 
 

@@ -79,6 +79,7 @@ def test_a_state_that_overflows_spoils_only_what_reads_it():
     np.testing.assert_allclose(outputs, expected, equal_nan=False)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_untraced_physics_agrees_with_the_same_physics_traced():
     def flow(x, u, p, squash):
         return [-p.k * squash(x[0]) + u[0], p.held * x[0] - p.d * x[1], x[1] * u[1] - x[2]]

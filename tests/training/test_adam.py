@@ -1,5 +1,7 @@
 import time
 from dataclasses import replace
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from graphaug.settings import StructureSettings, TrainingSettings
 from graphaug.structure.catalogue import named
 from graphaug.structure.ports import F_BASE, Edge, Port
 from graphaug.structure.structure import baseline_edges
+from graphaug.training import adam
 from graphaug.training.adam import paper_step, train_adam
 from graphaug.training.adam_descent import Descent
 from graphaug.training.adam_objective import Objective
@@ -119,7 +122,7 @@ def test_a_ruinous_learning_rate_leaves_the_best_checkpoint_and_stops_at_the_bou
 
 def test_a_model_that_always_diverges_is_given_up(problem):
     model = start(problem, "S-SP")
-    with pytest.raises(TrainingError, match="not finite"):
+    with pytest.raises(TrainingError, match="starts unstable"):
         train_adam(problem, replace(model, parameters=np.r_[1.0, 1e100, model.parameters[2:]]), 0, paper=False)
 
 
@@ -129,6 +132,22 @@ def test_a_passed_deadline_gives_the_start(measured_problem, paper):
     trained, curve = train_adam(measured_problem, model, 0, paper=paper, deadline=time.monotonic())
     assert not curve
     np.testing.assert_array_equal(trained.parameters, model.parameters)
+
+
+def test_a_deadline_shortens_the_schedule_and_the_rate_still_dies_away(problem, monkeypatch):
+    ticks, rates, step = count(), [], Descent.step
+    monkeypatch.setattr(adam, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
+    monkeypatch.setattr(Descent, "step", lambda self, chosen, rate: rates.append(rate) or step(self, chosen, rate))
+    train_adam(problem, start(problem, "S-SP"), 0, paper=False, deadline=60)
+    assert 54 <= next(ticks) <= 66
+    assert rates[-1] < 0.01 * max(rates)
+
+
+def test_training_stops_once_validation_keeps_getting_worse(problem, monkeypatch):
+    losses, judged = iter([5.0, 1.0, 2.0, 3.0, 4.0, 0.0]), []
+    monkeypatch.setattr(adam, "score", lambda _, model: judged.append(model) or SimpleNamespace(loss=next(losses)))
+    trained, _ = train_adam(using(problem, epochs=2), start(problem, "S-SP"), 0, paper=False)
+    assert len(judged) == 5 and trained is judged[1]
 
 
 def test_with_no_validation_records_the_training_records_judge(problem):
@@ -152,17 +171,17 @@ def test_the_papers_protocol_is_adam_on_its_cost_function(measured_problem):
     u, y = (torch.tensor(signal[at[:, None] + np.arange(6)]) for signal in (record.u, record.y))
     lfr, arrays = LFRModule(model.dynamics, model.parameters), (encoder.weights, encoder.bias, *sum(encoder.layers, ()))
     A, a, W1, b1, W2, b2, W3, b3 = psi = [torch.tensor(array, requires_grad=True) for array in arrays]
-    adam = torch.optim.Adam([lfr.theta, *psi], lr=0.01)
-    step, count = paper_step(problem, model)
-    assert count == 3000
+    by_hand = torch.optim.Adam([lfr.theta, *psi], lr=0.01)
+    step, total = paper_step(problem, model)
+    assert total == 3000
     for _ in range(12):
         x = past @ A.T + a + torch.tanh(torch.tanh(past @ W1.T + b1) @ W2.T + b2) @ W3.T + b3
         truncated = (lfr(torch.cat([y[:, 0], x[:, 2:]], 1), u)[1] - y).square().sum(2).mean()
         deviation = (lfr.theta[:3] - torch.tensor([1.0, 1.5, 0.0])) / torch.tensor([1.0, 1.5, 1.0])
         assert 2 * step() == pytest.approx(truncated.item(), rel=1e-3)
-        adam.zero_grad()
+        by_hand.zero_grad()
         (truncated + (0.7 * deviation).square().sum()).backward()
-        adam.step()
+        by_hand.step()
 
 
 def test_the_papers_encoder_starts_at_the_simulated_baseline_states(problem):

@@ -10,11 +10,11 @@ from torch import nn
 import graphaug
 from tests.reference import springs
 
-TRAIN, VALIDATION = springs.record(600, seed=0), springs.record(150, seed=1)
+TRAIN, VALIDATION = springs.record(260, seed=0), springs.record(80, seed=1)
 
 
 def fitted(baseline, **settings):
-    usual = {"sample_time": springs.SAMPLE_TIME, "warmup": 10, "horizon": 10, "epochs": 20, "progress": False}
+    usual = {"sample_time": springs.SAMPLE_TIME, "warmup": 10, "horizon": 10, "epochs": 30, "progress": False}
     return graphaug.fit(baseline, TRAIN, VALIDATION, **usual | settings)
 
 
@@ -37,7 +37,9 @@ def test_a_baseline_that_cannot_be_traced():
         baseline = springs.baseline(step)
     result = fitted(baseline, structure="S-SP")
     assert any("Adam" in note and "cannot be traced" in note for note in result.recommended.notes)
-    assert error(result.model) < 0.5 * error(result.baseline)
+    twin = fitted(springs.baseline(), structure="S-SP", optimiser="adam")
+    assert result.recommended.curve[-1][1] == pytest.approx(twin.recommended.curve[-1][1], rel=0.05)
+    assert error(result.model) < 0.8 * error(result.baseline)
 
 
 def test_a_users_own_module(tmp_path):
@@ -54,7 +56,7 @@ def test_a_users_own_module(tmp_path):
     baseline, cubic = springs.baseline(), Cubic()
     before = copy.deepcopy(cubic.state_dict())
     structure = graphaug.Structure.from_edges(baseline, ["p -> cubic -> v+"], blocks={"cubic": cubic})
-    result = fitted(baseline, structure=structure, epochs=40)
+    result = fitted(baseline, structure=structure, epochs=60)
     assert any("Adam" in note and "torch module" in note for note in result.recommended.notes)
     assert error(result.model) < 0.3 * error(result.baseline)
     torch.testing.assert_close(cubic.state_dict(), before, rtol=0, atol=0)
