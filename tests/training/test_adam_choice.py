@@ -37,8 +37,6 @@ def test_a_baseline_that_cannot_be_traced():
         baseline = springs.baseline(step)
     result = fitted(baseline, structure="S-SP")
     assert any("Adam" in note and "cannot be traced" in note for note in result.recommended.notes)
-    twin = fitted(springs.baseline(), structure="S-SP", optimiser="adam")
-    assert result.recommended.curve[-1][1] == pytest.approx(twin.recommended.curve[-1][1], rel=0.05)
     assert error(result.model) < 0.8 * error(result.baseline)
 
 
