@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 HOST, USUAL_PORT = "127.0.0.1", 8080
 GRAPH_ID = "recommended-graph"
 MOST_EDGES = 30  # listed in a note
-LARGEST_GRAPH = 100  # edges; the storage takes one write for every 2 kB of a figure
+LARGEST_GRAPH = 100  # edges; the storage takes one row for every 2 kB of a figure
+CARD_WIDTH, CARD_HEIGHT, HEADING = 620, 450, 34  # pixels that the dashboard gives a figure on a laptop
+SQUEEZE = 1.15  # how much larger than its card a drawing may be before its labels meet
 
 
 def trial_note(candidate: Candidate) -> str:
@@ -53,13 +55,21 @@ def attach_figures(study: "optuna.Study", result: Result) -> None:
     if result.recommended is None:
         return
     diagram = signal_diagram(wiring_of(result, result.recommended))
-    spec = graph_spec(block_diagram(diagram) if len(diagram.wires) > LARGEST_GRAPH else diagram)
-    layout, heading = spec["layout"], 44
-    del layout["meta"]
-    layout["title"] = {"text": f"Recommended structure: trial {result.recommended.id}", "x": 0.01}
-    layout["margin"]["t"] += heading
-    layout["height"] += heading
+    spec = graph_spec(diagram)
+    if len(diagram.wires) > LARGEST_GRAPH or not _fits(spec):
+        spec = graph_spec(block_diagram(diagram))
+    # The card sets the size. A low drawing keeps its scale, and a high one is squeezed.
+    layout = spec["layout"]
+    layout["yaxis"]["range"][0] += max(CARD_HEIGHT - HEADING - layout["height"], 0)
+    del layout["width"], layout["height"], layout["meta"]
+    layout["title"] = {"text": f"Recommended structure: trial {result.recommended.id}", "x": 0.01, "font": {"size": 15}}
+    layout["margin"]["t"] = HEADING
     save_figure(study, GRAPH_ID, style.to_json(style.with_template(spec)))
+
+
+def _fits(spec: style.Spec) -> bool:
+    layout = spec["layout"]
+    return layout["width"] <= SQUEEZE * CARD_WIDTH and layout["height"] <= SQUEEZE * (CARD_HEIGHT - HEADING)
 
 
 def serve(storage_url: str, artifact_folder: Path, port: int | None = None) -> None:

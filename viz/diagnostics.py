@@ -74,7 +74,7 @@ def bode_spec(subject: Subject) -> Spec:
     systems = {name: system for name, system in (systems | {"model": model.linearize()}).items() if _finite(system)}
     if "model" not in systems:
         return style.message("The model has no finite slope at the mean of the data.")
-    hertz = systems["model"].frequencies(FREQUENCIES)
+    hertz = systems["model"].frequencies(FREQUENCIES)[:-1]  # Sampling often leaves a zero at the last.
     responses = {name: system.frequency_response(hertz) for name, system in systems.items()}
     channels = list(product(enumerate(model.output_names), enumerate(model.input_names)))[:MOST_CHANNELS]
     return with_menu(
@@ -95,8 +95,8 @@ def parameter_spec(subject: Subject) -> Spec:
     errors = {found.name: found.standard_error for found in subject.evidence.estimates} if subject.evidence else {}
     data = []
     for name, model, marker, offset in (
-        ("baseline", subject.baseline, {"symbol": "square-open", "size": 8, "color": style.INK}, -0.15),
-        ("model", subject.model, {"symbol": "circle", "size": 9, "color": style.BLUE}, 0.15),
+        ("baseline", subject.baseline, {"symbol": "square-open", "size": 8, "color": style.INK}, -0.12),
+        ("model", subject.model, {"symbol": "circle", "size": 9, "color": style.BLUE}, 0.12),
     ):
         if model:
             values = model.physical_parameters
@@ -106,13 +106,13 @@ def parameter_spec(subject: Subject) -> Spec:
             ]
             data.append(style.markers(changes, [row + offset for row in range(len(parameters))], name, marker, hover))
     spreads = [significant(100 * (errors.get(p.name) or np.inf) / abs(p.nominal)) for p in parameters]
-    data[-1]["error_x"] = {"array": spreads, "color": style.BLUE, "thickness": 1, "width": 0}
+    data[-1]["error_x"] = {"array": spreads, "color": style.SKY, "thickness": 1, "width": 0}
     # The points set the scale: one parameter that the data leaves open would squeeze them all onto zero.
     moved = [0.0, *(change for trace in data for change in trace["x"] if change is not None)]
     margin = 0.15 * (max(moved) - min(moved)) or 1.0
     layout = {
         "xaxis": axis("change from nominal (%)", range=[min(moved) - margin, max(moved) + margin]),
-        "yaxis": style.listing([parameter.name for parameter in parameters]),
+        "yaxis": style.listing([parameter.name for parameter in parameters]) | {"showgrid": True},
         "showlegend": True,
         "height": 100 + 26 * len(parameters),
     }
@@ -121,7 +121,7 @@ def parameter_spec(subject: Subject) -> Spec:
 
 def _band(lags: list[int], half: float, *, legend: bool) -> Spec:
     x, y = [lags[0], lags[-1], lags[-1], lags[0]], [round(sign * float(half), 4) for sign in (1, 1, -1, -1)]
-    look = {"fill": "toself", "fillcolor": "rgba(163,172,183,0.35)", "hoverinfo": "skip", "showlegend": legend}
+    look: Spec = {"fill": "toself", "fillcolor": "rgba(163,172,183,0.35)", "hoverinfo": "skip", "showlegend": legend}
     return style.line(x, y, "white noise (99 %)", style.GREY, 0, **look)
 
 
@@ -132,12 +132,14 @@ def _finite(system: Linearisation) -> bool:
 def _channel(hertz: Array, responses: dict[str, Array]) -> Spec:
     x = [significant(value) for value in hertz]
     gains, phases = [], []
+    start = np.angle(responses["model"][0], deg=True)
     for name, response in responses.items():
         stroke = (style.BLUE, 1.8, "solid") if name == "model" else (style.INK, 1.0, "dot")
         with np.errstate(divide="ignore", invalid="ignore"):
             gain = 20 * np.log10(np.abs(response))
         phase = np.where(np.isfinite(gain), np.degrees(np.unwrap(np.angle(response))), np.nan)
+        phase -= 360 * np.round(np.nan_to_num(phase[0] - start) / 360)
         gains.append(style.line(x, rounded(gain), name, *stroke, legendgroup=name))
         phases.append(style.line(x, rounded(phase), name, *stroke, legendgroup=name, showlegend=False))
     rows = [Row(gains, axis("gain (dB)", zeroline=False), 140), Row(phases, axis("phase (°)", zeroline=False), 100)]
-    return stacked(rows, style.log_axis("frequency (Hz)"))
+    return stacked(rows, style.log_axis("frequency (Hz)", dtick=1))

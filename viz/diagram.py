@@ -12,8 +12,9 @@ from graphaug.structure.ports import F_BASE, H_BASE, PHYSICS, Edge, Port
 from graphaug.structure.structure import Structure
 from graphaug.viz.edges import BASELINE, KINDS, Described, Wiring
 from graphaug.viz.layering import Link
-from graphaug.viz.style import LONGEST_LABEL, shorten
+from graphaug.viz.style import shorten
 
+LONGEST_LIST = 18  # letters in a box at block level
 MOST_LISTED = 8  # edges listed on hovering over a merged wire
 
 
@@ -223,12 +224,12 @@ def _names(names: list[str], plural: str) -> str:
     """The names if they fit a line, or else their number."""
     names = list(dict.fromkeys(names))
     listed = ", ".join(names) or "nothing"
-    return f"{len(names)} {plural}" if len(names) > 1 and len(listed) > LONGEST_LABEL else listed
+    return f"{len(names)} {plural}" if len(names) > 1 and len(listed) > LONGEST_LIST else listed
 
 
 def _listing(wires: list[Wire]) -> str:
     if len(wires) == 1:
         return wires[0].hover
     ordered = sorted(wires, key=lambda wire: -KINDS.index(wire.kind))
-    lines = [wire.hover.replace("<br>", ", ") for wire in ordered[:MOST_LISTED]]
+    lines = [wire.hover.replace(",<br>", " ").replace("<br>", ", ") for wire in ordered[:MOST_LISTED]]
     return "<br>".join(lines) + (f"<br>and {len(wires) - MOST_LISTED} more" if len(wires) > MOST_LISTED else "")

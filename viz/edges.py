@@ -13,6 +13,7 @@ from graphaug.viz.style import number, plain
 
 BASELINE, FIXED, LEARNED = "baseline", "fixed", "learned"
 KINDS = (BASELINE, FIXED, LEARNED)
+LEARNED_MARK = " (learned)"
 BLOWN_UP = 1e6  # times the loss; how far beyond this a simulation runs away means nothing
 
 
@@ -54,8 +55,8 @@ def describe_edges(
         name = f"{ends[edge.source]} → {ends[edge.target]}"
         hover = f"<b>{plain(name)}</b><br>{_weight(edge, weights or {})}"
         if ratios and edge in ratios:
-            hover += f"<br>importance: without it {_harm(ratios[edge])}"
-        described.append(Described(edge, kind, f"{name} (learned)" if kind == LEARNED else name, hover))
+            hover += f"<br>importance: without it,<br>{_harm(ratios[edge])}"
+        described.append(Described(edge, kind, name + LEARNED_MARK * (kind == LEARNED), hover))
     return Wiring(structure, tuple(described), labels, relays)
 
 

@@ -13,6 +13,7 @@ from graphaug.viz.style import Spec, axis, label, number, plain, rounded, shorte
 from graphaug.viz.subject import Subject
 
 GRID, DOTS = 61, 200
+LEAST_FIT = 0.5  # of a formula that is worth drawing
 MOST_SLICES = 8  # of one block
 _LEVELS = ((0.1, style.SKY, "dashdot"), (0.5, style.BLUE, "solid"), (0.9, style.PURPLE, "longdash"))
 
@@ -43,7 +44,9 @@ def _slices(subject: Subject, samples: BlockSamples) -> dict[str, Spec]:
     strength = np.ptp(curves - chords, axis=1) / np.maximum(samples.effects.std(axis=0), 1e-300)
     strongest = np.argsort(-strength, axis=None, kind="stable")[:MOST_SLICES]
     known = subject.evidence.formulas if subject.evidence else ()
-    formulas = {formula.writes: formula for formula in known if formula.block == samples.block}
+    formulas = {
+        formula.writes: formula for formula in known if formula.block == samples.block and formula.fit >= LEAST_FIT
+    }
     choices = {}
     for read, write in zip(*np.unravel_index(strongest, strength.shape), strict=True):
         name = f"{shorten(samples.block)}: {shorten(samples.writes[write])} against {shorten(samples.reads[read])}"
@@ -55,7 +58,7 @@ def _slices(subject: Subject, samples: BlockSamples) -> dict[str, Spec]:
 
 
 def _slice(samples: BlockSamples, read: int, write: int, grids: Array, effects: Array) -> Spec:
-    dots = {"type": "scatter", "mode": "markers", "name": "at the data", "hoverinfo": "skip"}
+    dots: Spec = {"type": "scatter", "mode": "markers", "name": "at the data", "hoverinfo": "skip"}
     dots |= {"x": rounded(samples.inputs[:DOTS, read]), "y": rounded(samples.effects[:DOTS, write])}
     data = [dots | {"marker": {"size": 5, "color": style.GREY, "opacity": 0.55}}]
     for grid, effect, (_, colour, dash) in zip(
@@ -71,6 +74,6 @@ def _slice(samples: BlockSamples, read: int, write: int, grids: Array, effects: 
 
 
 def _formula(formula: Formula, grid: Array, read: int) -> Spec:
-    name = "<br>".join(map(plain, textwrap.wrap(formula.text, 44)))
+    name = "<br>".join(map(plain, textwrap.wrap(f"{formula.text}  (fit {formula.fit:.1%})", 44)))
     with np.errstate(all="ignore"):
         return style.line(rounded(grid[:, read]), rounded(formula(grid)), name, style.ORANGE, 2.2, "dot")

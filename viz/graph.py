@@ -13,7 +13,7 @@ from graphaug.viz.style import Spec, plain, text_width
 
 TITLE, LINE, PADDING, ARROW = 22, 15, 9, 7  # pixels
 NARROWEST = 560  # leaves room for the legend in two rows
-LEGEND = 48
+HEADROOM, LEGEND = 6, 48  # pixels above and below the drawing
 DENSE = 24  # wires of one kind from which they are drawn thinner
 RIBBON = 4  # wires between two boxes from which no box may come between them
 
@@ -70,13 +70,14 @@ def graph_spec(diagram: Diagram, shared: Collection[str] | None = None) -> Spec:
         if outlines:
             shapes.append(_path(f"{role} boxes", "".join(outlines), look))
             data += [_box_key(role)] if role in _ROLE_KEYS else []
-    data += _labels(frame, diagram.boxes)
+    data += [*_labels(frame, diagram.boxes), *_lane_labels(frame, diagram.boxes, wires)]
     layout = _canvas(frame.rights[-1] + 2, frame.arrangement.height)
     return {"data": data, "layout": layout | {"shapes": shapes, "meta": {"wires": [plain(w.key) for w in wires]}}}
 
 
 def _frame(boxes: tuple[Box, ...], wires: list[Wire]) -> _Frame:
-    shapes = tuple([Shape(len(b.inputs), len(b.outputs), _head(b), b.place) for b in boxes])
+    # The user's own signals keep the user's order.
+    shapes = tuple([Shape(len(b.inputs), len(b.outputs), _head(b), b.place, b.role != "signals") for b in boxes])
     arrangement = arrange(shapes, _links(wires))
     widths = [0] * (max(arrangement.layers) + 1)
     for box, layer in zip(boxes, arrangement.layers, strict=True):
@@ -205,7 +206,7 @@ def _labels(frame: _Frame, boxes: tuple[Box, ...]) -> list[Spec]:
                 lefts.append((left + 6, y, plain(pin.text)))
         pins = zip(box.outputs, arrangement.outputs[number], strict=True)
         rights += [(right - 6, y, plain(pin.text)) for pin, y in pins if pin.text]
-    groups = (
+    groups: tuple[tuple[list[tuple[int, int, str]], str, Spec], ...] = (
         (titles, "center", {}),
         (lines, "center", {"size": 11, "color": style.MUTED}),
         (lefts, "right", {}),
@@ -215,6 +216,17 @@ def _labels(frame: _Frame, boxes: tuple[Box, ...]) -> list[Spec]:
     traces = [_text(points, side, font) for points, side, font in groups if points]
     traces[0] |= {"hoverinfo": "text", "hovertext": [plain(box.hover or box.title) for box in boxes]}
     return traces
+
+
+def _lane_labels(frame: _Frame, boxes: tuple[Box, ...], wires: list[Wire]) -> list[Spec]:
+    """A correction's long wire says what it carries, so that the eye need not follow it back through the crossings."""
+    points = set()
+    for wire, route in zip(wires, frame.arrangement.routes, strict=True):
+        source = boxes[wire.link.source]
+        text = source.outputs[wire.link.output].text
+        if text and wire.kind != BASELINE and len(route) > 2 and source.place == "source":
+            points.add((frame.lefts[len(route) - 2], route[-2] - 8, plain(text)))
+    return [_text(sorted(points), "right", {"size": 10, "color": style.MUTED})] if points else []
 
 
 def _text(points: list[tuple[int, int, str]], side: str, font: Spec) -> Spec:
@@ -228,13 +240,13 @@ def _path(name: str, path: str, look: Spec) -> Spec:
 
 
 def _canvas(width: int, height: int) -> Spec:
-    legend = {"y": 0, "yanchor": "top", "font": {"size": 11}, "itemclick": False, "itemdoubleclick": False}
+    legend = {"y": 0, "yanchor": "top", "itemclick": False, "itemdoubleclick": False}
     return {
         "width": width,
-        "height": height + LEGEND,
+        "height": HEADROOM + height + LEGEND,
         "margin": {"l": 0, "r": 0, "t": 0, "b": LEGEND, "autoexpand": False},
         "xaxis": {"range": [0, width], "visible": False, "fixedrange": True},
-        "yaxis": {"range": [height, 0], "visible": False, "fixedrange": True},
+        "yaxis": {"range": [height, -HEADROOM], "visible": False, "fixedrange": True},
         "legend": legend,
         "showlegend": True,
         "hoverdistance": 30,

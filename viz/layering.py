@@ -19,14 +19,15 @@ MOST_SWEEPS = 3
 class Shape(NamedTuple):
     """A box with `head` pixels above its rows of pins.
 
-    A "source" stands in the first layer and a "sink" in the last, and both keep the order of their pins. The others
-    stand as "early" or as "late" as their wires allow.
+    A "source" stands in the first layer and a "sink" in the last. The others stand as "early" or as "late" as their
+    wires allow. The pins of a `sortable` box may change places.
     """
 
     inputs: int
     outputs: int
     head: int
     place: str
+    sortable: bool
 
     @property
     def height(self) -> int:
@@ -136,8 +137,7 @@ def _assign_layers(shapes: tuple[Shape, ...], links: tuple[Link, ...]) -> list[i
 
 def _box(shape: Shape) -> _Item:
     pins = [[_Pin() for _ in range(count)] for count in (shape.inputs, shape.outputs)]
-    sortable = shape.place not in ("source", "sink")
-    return _Item(pins, CLEARANCE + shape.head + ROW // 2, shape.height + 2 * CLEARANCE, sortable)
+    return _Item(pins, CLEARANCE + shape.head + ROW // 2, shape.height + 2 * CLEARANCE, shape.sortable)
 
 
 def _wire(start: _Pin, end: _Pin) -> None:

@@ -50,7 +50,7 @@ def mask_spec(wiring: Wiring) -> Spec:
             *[_caption(_SOURCES[g], (a + b - 1) / 2, len(rows) - 0.5, yanchor="top") for g, a, b in column_groups],
             *[_caption(_TARGETS[g], len(columns) - 0.4, (a + b - 1) / 2, xanchor="left") for g, a, b in row_groups],
         ],
-        "legend": {"xref": "container", "yref": "container", "y": 0, "font": {"size": 11}, "itemclick": False},
+        "legend": {"xref": "container", "yref": "container", "y": 0, "itemclick": False},
         "showlegend": True,
     }
     return {"data": data, "layout": layout}

@@ -9,7 +9,7 @@ from graphaug.search.ranking import standard_error
 from graphaug.search.result import Result
 from graphaug.search.verdict import is_baseline
 from graphaug.viz import style
-from graphaug.viz.edges import BLOWN_UP
+from graphaug.viz.edges import BLOWN_UP, LEARNED_MARK, describe_edges
 from graphaug.viz.style import Spec, axis, log_axis, number, plain, significant
 
 MOST_IMPORTANCES = 14
@@ -44,12 +44,12 @@ def pareto_spec(result: Result) -> Spec:
     steps = style.line([c.parameters for c in front], [significant(loss_of(c)) for c in front], "", style.BLUE, 1.2)
     steps["line"]["shape"] = "hv"
     errors = [significant(standard_error(c.score)) for c in front if c.score]
-    steps["error_y"] = {"array": errors, "color": style.BLUE, "thickness": 1, "width": 0}
+    steps["error_y"] = {"array": errors, "color": style.SKY, "thickness": 1, "width": 0}
     smallest, largest = min(sizes.values()), max(sizes.values())
     across = log_axis("parameters") if largest > 12 * smallest > 0 else axis("parameters", zeroline=False)
     if largest - smallest < 8:
         across |= {"dtick": 1, "range": [smallest - 1, largest + 1]}
-    layout = {"xaxis": across, "yaxis": log_axis("validation loss"), "height": 340}
+    layout = {"xaxis": across, "yaxis": log_axis("validation loss"), "height": 380}
     return {"data": [steps | {"hoverinfo": "skip", "showlegend": False}, *_points(result, sizes)], "layout": layout}
 
 
@@ -86,8 +86,13 @@ def training_spec(curve: Sequence[tuple[float, float]]) -> Spec:
 def importance_spec(result: Result) -> Spec:
     """How many times the recommended model's loss rises without each of its parts."""
     importances = result.evidence.importances[:MOST_IMPORTANCES] if result.evidence else ()
-    if not importances:
+    if not importances or result.recommended is None:
         return style.message("No part of the recommended model was tested.")
+    drawn = {described.edge: described.name for described in describe_edges(result.recommended.structure).edges}
+    names = [
+        drawn.get(part.edges[0], part.label).removesuffix(LEARNED_MARK) if len(part.edges) == 1 else part.label
+        for part in importances
+    ]
     finite = [part.ratio for part in importances if part.ratio < BLOWN_UP]
     longest, shortest = (
         max([2.0, *finite]) * (1 if len(finite) == len(importances) else 3),
@@ -100,15 +105,22 @@ def importance_spec(result: Result) -> Spec:
             "y": [row for row, _ in rows],
             "x": [significant(min(max(part.ratio, shortest), longest) - 1) for _, part in rows],
             "text": [number(part.ratio) if part.ratio < BLOWN_UP else "blows up" for _, part in rows],
-            "hovertext": [plain(part.label) for _, part in rows],
+            "hovertext": [plain(names[row]) for row, _ in rows],
         }
-        look = {"textposition": "outside", "cliponaxis": False, "hoverinfo": "text", "marker": {"color": colour}}
+        look = {
+            "textposition": "auto",
+            "textangle": 0,
+            "constraintext": "none",
+            "cliponaxis": False,
+            "hoverinfo": "text",
+            "marker": {"color": colour},
+        }
         data += [{"type": "bar", "orientation": "h", "base": 1, "name": name, **bars, **look}] if rows else []
     span = math.log10(longest / shortest)
-    limits = [math.log10(shortest), math.log10(longest) + 0.22 * span]
+    limits = [math.log10(shortest), math.log10(longest) + 0.04 * span]
     layout = {
         "xaxis": log_axis("loss without it / loss with it", range=limits),
-        "yaxis": style.listing([part.label.replace("->", "→") for part in importances]),
+        "yaxis": style.listing(names),
         "barmode": "overlay",
         "showlegend": True,
         "height": 100 + 24 * len(importances),
@@ -122,7 +134,7 @@ def _points(result: Result, across: dict[int, float]) -> list[Spec]:
     baseline = baseline_candidate(result)
     shown = [candidate for candidate in result.candidates if candidate.score and candidate.id in across]
     anchors = [*result.front, *filter(None, (baseline, result.recommended))] or shown
-    ceiling = 4 * max([loss for loss in map(loss_of, anchors) if loss < math.inf], default=1.0)
+    ceiling = 2.5 * max([loss for loss in map(loss_of, anchors) if loss < math.inf], default=1.0)
 
     def standing(candidate: Candidate) -> str:
         if result.recommended and candidate.id == result.recommended.id:
@@ -146,7 +158,6 @@ def _points(result: Result, across: dict[int, float]) -> list[Spec]:
             _MARKERS[name],
             [_hover(result, c) for c in members],
             customdata=[c.id for c in members],
-            showlegend=name != "off the scale",
             legendrank=-list(_MARKERS).index(name),
         )
         for name, members in groups.items()

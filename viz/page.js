@@ -2,9 +2,11 @@
 "use strict";
 
 const CONFIG = { displaylogo: false, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
-const SMALLEST_SCALE = 0.6;
+const SMALLEST_SCALE = 0.48;
+const SCROLLING_SCALE = 0.7;
 const LARGEST_SCALE = 1.15;
 const PHONE = 600;
+const LONG_FINDING = 180;
 const MOST_DIFFERENCES = 12;
 
 const byId = (id) => document.getElementById(id);
@@ -47,7 +49,7 @@ function fit(element) {
   if (!element.layout || !element.parentElement.clientWidth) return;
   const { width, height } = element.layout;
   const room = element.parentElement.clientWidth;
-  const scale = Math.min(Math.max(room / width, SMALLEST_SCALE), LARGEST_SCALE);
+  const scale = room / width < SMALLEST_SCALE ? SCROLLING_SCALE : Math.min(room / width, LARGEST_SCALE);
   const left = Math.max((room - width * scale) / 2, 0);
   element.style.width = `${width}px`;
   element.style.transform = `scale(${scale})`;
@@ -212,6 +214,7 @@ async function start() {
   document.head.appendChild(document.createElement("script")).text = library;
   [report, ...drawings] = payload.split("\n");
   report = JSON.parse(report);
+  byId("finding").classList.toggle("long", byId("finding").textContent.length > LONG_FINDING);
   byId("verdict-card").hidden = !byId("verdict").rows.length;
   byId("rivals-card").hidden = !byId("rivals").children.length;
   byId("evidence").hidden = !byId("evidence").querySelector("li");

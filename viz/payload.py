@@ -16,7 +16,7 @@ from graphaug.viz.graph import graph_spec
 from graphaug.viz.mask import mask_spec
 from graphaug.viz.simulation import POINTS, simulation_spec
 from graphaug.viz.style import Spec
-from graphaug.viz.subject import MOST_SAMPLES, PARTS, Subject, subject_of, wiring_of
+from graphaug.viz.subject import MOST_SAMPLES, PARTS, Subject, evidence_of, subject_of, wiring_of
 from graphaug.viz.tables import facts, parameter_table
 
 # What a page may spend in all, which bounds its size and the time to write it. The best candidates are served first.
@@ -45,7 +45,7 @@ def payload(result: Result) -> list[str]:
             drawings.append(style.to_json(_drawing(result, candidate, in_full=edges <= EDGE_BUDGET)))
         candidates[candidate.id] = {
             "drawing": index,
-            "summary": f"Correction: {summarise(candidate.structure)}." if candidate.model else "",
+            "summary": _summary(result, candidate),
             "facts": facts(result, candidate),
             "training": overview.training_spec(candidate.curve),
             "model": _model_figures(result, candidate, len(detailed)) if candidate.id in detailed else None,
@@ -69,6 +69,14 @@ def _detailed(result: Result) -> set[int]:
     """The candidates whose models are simulated: the front, unless that would take torch's time."""
     front = [candidate for candidate in result.front if candidate.model and candidate.model.dynamics.traced]
     return {candidate.id for candidate in (result.recommended, *front) if candidate and candidate.model}
+
+
+def _summary(result: Result, candidate: Candidate) -> str:
+    """In words, for the candidates that matter. The finding says it of the recommended one."""
+    if candidate.model is None or evidence_of(result, candidate):
+        return ""
+    summary = summarise(candidate.structure)
+    return f"{summary[:1].upper()}{summary[1:]}."
 
 
 def _drawing(result: Result, candidate: Candidate, in_full: bool) -> dict[str, Any]:
@@ -101,11 +109,6 @@ def _model_figures(result: Result, candidate: Candidate, count: int) -> dict[str
     if tested and tested.records:
         figures["test"] = _attempt(lambda shown: simulation_spec(shown, points), tested)
         texts["test"] = _data_caption(tested)
-    if subject.evidence and subject.evidence.formulas:
-        texts["functions"] = "\n".join(
-            f"{formula.text}  (explains {100 * formula.fit:.0f} % of the nonlinear part)"
-            for formula in subject.evidence.formulas
-        )
     return {"figures": figures, "texts": texts, "parameters": parameter_table(subject)}
 
 

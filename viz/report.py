@@ -3,6 +3,7 @@
 import base64
 import gzip
 import math
+import os
 from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
@@ -11,6 +12,7 @@ from pathlib import Path
 from string import Template
 
 from graphaug.atomic import replacing
+from graphaug.data.record import Record
 from graphaug.errors import InputError
 from graphaug.search.candidate import Candidate
 from graphaug.search.result import Result
@@ -103,10 +105,18 @@ def _data(result: Result) -> list[str]:
         lines += [f"{title}: {', '.join(names) or 'none'}" for title, names in groups.items()]
     lines.append(f"Sample time: {dataset.sample_time:g} s")
     for title, records in (("Training", dataset.train), ("Validation", dataset.validation), ("Test", dataset.test)):
-        names = list(dict.fromkeys(record.name for record in records if record.name))
-        listed = ", ".join(names[:MOST_RECORD_NAMES]) + ", …" * (len(names) > MOST_RECORD_NAMES)
-        lines += [f"{title}: {sum(map(len, records)):,} samples" + f" from {listed}" * bool(names)] if records else []
+        lines += [f"{title}: {sum(map(len, records)):,} samples{_sources(records)}"] if records else []
     return [*lines, *result.notes]
+
+
+def _sources(records: Iterable[Record]) -> str:
+    """Such as " from a.csv, b.csv in data/". A folder that all share is said once."""
+    names = list(dict.fromkeys(record.name for record in records if record.name))
+    folders = {os.path.dirname(name) for name in names}
+    folder = folders.pop() if len(folders) == 1 < len(names) else ""
+    shown = [os.path.basename(name) if folder else name for name in names[:MOST_RECORD_NAMES]]
+    listed = ", ".join([*shown, *["…"] * (len(names) > len(shown))])
+    return f" from {listed}" * bool(names) + f" in {folder}" * bool(folder)
 
 
 def _items(lines: Iterable[str]) -> str:
@@ -122,28 +132,27 @@ def _table(rows: Table) -> str:
 
 
 def _rivals(result: Result) -> str:
-    rivals = result.evidence.rivals if result.evidence else ()
+    """The structures that the data cannot rule out, and the recommended one's alternatives on the front."""
+    chosen = result.recommended
+    if chosen is None:
+        return ""
+    close = {c.id: "The next smaller" for c in [c for c in result.front if c.parameters < chosen.parameters][-1:]}
+    close |= {c.id: "The lowest loss" for c in result.front[-1:] if c.id != chosen.id}
+    close |= {rival.id: "Not ruled out" for rival in result.evidence.rivals} if result.evidence else {}
     return "".join(
-        f'<li><button data-rival="{rival.id}">Compare with {rival.id}</button> {escape(result.name_of(rival.id))} '
-        f'<span class="quiet">({rival.parameters} parameters, loss {number(rival.loss)})</span></li>'
-        for rival in rivals
+        f'<li><button data-rival="{c.id}">Compare with {c.id}</button><span>{close[c.id]}: '
+        f'{escape(result.name_of(c.id))} <span class="quiet">({c.parameters} parameters, loss {number(loss_of(c), 4)})'
+        "</span></span></li>"
+        for c in map(result.candidate, close)
     )
 
 
 def _candidates(result: Result) -> str:
-    """The sortable table: the recommended candidate, then the others by loss. A number's cell carries its value."""
+    """The sortable table: the recommended candidate, then the others by loss."""
     outputs = result.signals.outputs[:MOST_RMSE_COLUMNS] if result.candidates else ()
     words = ("structure", "standing", "origin")
-    titles = [
-        "id",
-        *words[:2],
-        "parameters",
-        "extra states",
-        "loss",
-        *[f"RMSE {n}" for n in outputs],
-        "seconds",
-        words[2],
-    ]
+    errors = [f"RMSE {name}" for name in outputs]
+    titles = ["id", "structure", "loss", "parameters", "standing", "extra states", *errors, "seconds", "origin"]
     head = "".join(f'<th class="{"words" if t in words else ""}"><button>{escape(t)}</button></th>' for t in titles)
     standings = {candidate.id: "front" for candidate in result.front}
     for candidate, standing in ((baseline_candidate(result), "baseline"), (result.recommended, "recommended")):
@@ -155,14 +164,21 @@ def _candidates(result: Result) -> str:
 
 def _row(result: Result, candidate: Candidate, standing: str, outputs: int) -> str:
     found = candidate.score
-    errors = [found.loss, *found.rmse[:outputs]] if found else [math.nan] * (1 + outputs)
+    loss, *errors = [found.loss, *found.rmse[:outputs]] if found else [math.nan] * (1 + outputs)
     cells = [
-        f'<td data-value="{candidate.id}">{candidate.id}',
-        f'<td class="words name">{escape(result.name_of(candidate.id))}',
-        f'<td class="words"><span class="tag {escape(standing)}">{escape(standing)}</span>',
-        *[f'<td data-value="{count}">{count}' for count in (candidate.parameters, candidate.structure.extra_states)],
-        *[f'<td data-value="{value:.6g}">{number(value)}' for value in errors],
-        f'<td data-value="{candidate.seconds:.3f}">{candidate.seconds:.1f}',
-        f'<td class="words origin">{escape(candidate.reason or candidate.origin)}',
+        _number_cell(candidate.id, 9),
+        f'<td class="words name">{escape(result.name_of(candidate.id))}</td>',
+        _number_cell(loss, 4),
+        _number_cell(candidate.parameters, 9),
+        f'<td class="words"><span class="tag {escape(standing)}">{escape(standing)}</span></td>',
+        _number_cell(candidate.structure.extra_states, 9),
+        *[_number_cell(error, 3) for error in errors],
+        _number_cell(candidate.seconds, 2),
+        f'<td class="words origin">{escape(candidate.reason or candidate.origin)}</td>',
     ]
-    return f'<tr data-id="{candidate.id}" tabindex="0">{"</td>".join(cells)}</td></tr>'
+    return f'<tr data-id="{candidate.id}" tabindex="0">{"".join(cells)}</tr>'
+
+
+def _number_cell(value: float, digits: int) -> str:
+    """It carries the unrounded value, to sort by."""
+    return f'<td data-value="{value:.9g}">{number(value, digits)}</td>'

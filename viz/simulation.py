@@ -26,17 +26,17 @@ def simulation_spec(subject: Subject, points: int = POINTS) -> Spec:
         kept = np.union1d(thin([measured[:, j], error], points - len(opening)), opening)
         breaks = np.searchsorted(kept, starts)
         time = [None if np.isnan(k) else float(f"{k * model.sample_time:.8g}") for k in _broken(kept, breaks)]
-        series = [
-            ("measured", measured[:, j], style.GREY, 2.6, "solid"),
-            *([("baseline", physics[:, j], style.INK, 0.8, "dot")] if physics is not None else []),
-            ("model", simulated[:, j], style.BLUE, 1.3, "solid"),
-            ("error", error, style.VERMILION, 1, "solid"),
+        series: list[tuple[str, Array, tuple[str, float, str]]] = [
+            ("measured", measured[:, j], (style.GREY, 2.6, "solid")),
+            *([("baseline", physics[:, j], (style.INK, 0.8, "dot"))] if physics is not None else []),
+            ("model", simulated[:, j], (style.BLUE, 1.3, "solid")),
+            ("error", error, (style.VERMILION, 1, "solid")),
         ]
         traces = [
             style.line(
                 time, rounded(_broken(values[kept], breaks)), title, *stroke, legendgroup=title, showlegend=not j
             )
-            for title, values, *stroke in series
+            for title, values, stroke in series
         ]
         if np.isnan(measured[:, j]).mean() > 0.2:
             # A line needs two neighbours, which an output that is seldom measured does not have.
@@ -48,7 +48,7 @@ def simulation_spec(subject: Subject, points: int = POINTS) -> Spec:
     across = axis("time (s)" + ", records end to end" * bool(len(starts)), zeroline=False)
     if len(opening):
         across["range"] = [float(k * model.sample_time) for k in opening[[0, -1]]]
-        across["title"]["text"] += "; double-click for all"
+        across["title"]["text"] += "<br><sub>zoomed in on the start; double-click to see all</sub>"
     return stacked(rows, across)
 
 

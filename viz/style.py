@@ -39,7 +39,14 @@ TEMPLATE: Spec = {
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "white", "bordercolor": GREY, "align": "left", "font": {"color": INK}},
         "margin": {"l": 56, "r": 12, "t": 28, "b": 44},
-        "legend": {"orientation": "h", "xref": "container", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.01,
+            "yanchor": "bottom",
+            "font": {"size": 11},
+            "tracegroupgap": 0,
+        },
         "xaxis": _AXIS,
         "yaxis": _AXIS,
     }
@@ -114,7 +121,7 @@ def axis(title: str, **settings: Any) -> Spec:
 
 def log_axis(title: str, **settings: Any) -> Spec:
     """With few ticks, each written in full: Plotly's own small digits between the decades collide."""
-    return axis(title, type="log", tickformat="~g", nticks=6, **settings)
+    return axis(title, type="log", tickformat="~g", nticks=4, **settings)
 
 
 def listing(names: list[str]) -> Spec:

@@ -11,7 +11,9 @@ from graphaug.viz.layering import Link, Shape, arrange
 def wirings(draw):
     """Sources, inner boxes and sinks, wired forwards only."""
     places = ["source"] * 2 + draw(st.lists(st.sampled_from(["early", "late"]), max_size=4)) + ["sink"] * 2
-    shapes = tuple(Shape(3 * (place != "source"), 3 * (place != "sink"), 22, place) for place in places)
+    shapes = tuple(
+        Shape(3 * (place != "source"), 3 * (place != "sink"), 22, place, place == "late") for place in places
+    )
     pairs = [(a, b) for a, b in combinations(range(len(places)), 2) if places[a] != "sink" and places[b] != "source"]
     pin = st.integers(0, 2)
     picks = draw(st.lists(st.tuples(st.sampled_from(pairs), pin, pin, pin), min_size=1, max_size=20, unique=True))
@@ -50,7 +52,7 @@ def test_wires_run_forwards_from_pin_to_pin_and_through_no_box(wiring):
 
 @pytest.mark.parametrize("order", list(permutations(range(3))))
 def test_what_can_be_drawn_without_a_crossing_is(order):
-    shapes = (Shape(0, 3, 22, "source"), *[Shape(1, 1, 22, "early")] * 3, Shape(3, 0, 22, "sink"))
+    shapes = (Shape(0, 3, 22, "source", False), *[Shape(1, 1, 22, "early", True)] * 3, Shape(3, 0, 22, "sink", False))
     links = tuple(
         link for pin, box in enumerate(order) for link in (Link(0, pin, box + 1, 0), Link(box + 1, 0, 4, pin))
     )
@@ -58,13 +60,13 @@ def test_what_can_be_drawn_without_a_crossing_is(order):
 
 
 def test_pins_of_an_inner_box_are_sorted_and_its_wires_run_level():
-    shapes = (Shape(0, 3, 22, "source"), Shape(3, 3, 37, "late"), Shape(3, 0, 22, "sink"))
+    shapes = (Shape(0, 3, 22, "source", False), Shape(3, 3, 37, "late", True), Shape(3, 0, 22, "sink", False))
     links = (*[Link(0, pin, 1, 2 - pin) for pin in range(3)], *[Link(1, (pin + 1) % 3, 2, pin) for pin in range(3)])
     assert all(start == end for start, end in arrange(shapes, links).routes)
 
 
 def test_a_bundle_shares_its_lane():
-    shapes = (Shape(0, 1, 22, "source"), Shape(1, 1, 22, "early"), Shape(3, 0, 22, "sink"))
+    shapes = (Shape(0, 1, 22, "source", False), Shape(1, 1, 22, "early", True), Shape(3, 0, 22, "sink", False))
     links = (Link(0, 0, 2, 0, 1), Link(0, 0, 2, 1, 1), Link(0, 0, 2, 2, 2), Link(0, 0, 1, 0))
     first, second, other, _ = arrange(shapes, links).routes
     assert first[1] == second[1] != other[1]
