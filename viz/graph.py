@@ -29,7 +29,7 @@ _BOXES: dict[str, Spec] = {
     "signals": {"fillcolor": "white", "line": {"color": style.GREY, "width": 1}},
     "physics": {"fillcolor": style.FAINT, "line": {"color": style.MUTED, "width": 1.5}},
     "learned": {"fillcolor": "#fde9cf", "line": {"color": style.VERMILION, "width": 2}},
-    "extra": {"fillcolor": "#dff4ec", "line": {"color": style.GREEN, "width": 1.5, "dash": "3px,2px"}},
+    "extra": {"fillcolor": "#d6ecfb", "line": {"color": style.BLUE, "width": 1.5, "dash": "3px,2px"}},
 }
 _ROLE_KEYS = {
     "physics": ("physics", "square"),

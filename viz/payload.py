@@ -21,6 +21,7 @@ from graphaug.viz.tables import facts, parameter_table
 
 # What a page may spend in all, which bounds its size and the time to write it. The best candidates are served first.
 EDGE_BUDGET = 40_000  # edges drawn one by one
+MODEL_COST = 400  # edges that take as much room as the diagnostics of one model
 SAMPLE_BUDGET = 150_000  # samples simulated for the front
 POINT_BUDGET = 30_000  # instants plotted for the front, summed over its outputs
 UNCOMPILED_SAMPLES = 1_000  # simulated of a model that has to run in torch
@@ -35,14 +36,15 @@ def payload(result: Result) -> list[str]:
     ranked = sorted(result.candidates, key=lambda c: (c.id not in detailed, c.model is None, overview.loss_of(c)))
     drawings: list[str] = []
     drawn: dict[Structure | int, int] = {}
-    candidates, edges = {}, 0
+    candidates, edges = {}, MODEL_COST * len(detailed)
     for candidate in ranked:
         # Without a model there are no weights to show, so the seeds of one structure share a drawing.
         key = candidate.id if candidate.model else candidate.structure
         index = drawn.setdefault(key, len(drawings))
         if index == len(drawings):
             edges += len(candidate.structure.edges)
-            drawings.append(style.to_json(_drawing(result, candidate, in_full=edges <= EDGE_BUDGET)))
+            in_full = candidate.model is not None or edges <= EDGE_BUDGET
+            drawings.append(style.to_json(_drawing(result, candidate, in_full)))
         candidates[candidate.id] = {
             "drawing": index,
             "summary": _summary(result, candidate),

@@ -43,10 +43,13 @@ def test_time_series_are_kept_for_the_front_and_test_data_for_the_recommended_on
 
 def test_past_the_budget_the_weakest_are_drawn_at_block_level(result, monkeypatch):
     monkeypatch.setattr(payload, "EDGE_BUDGET", 150)
+    monkeypatch.setattr(payload, "MODEL_COST", 0)
     crowd = runs.crowded(result, 30)
     in_full = {number for number, shown in parsed(payload.payload(crowd)).items() if "signal" in shown}
     assert {candidate.id for candidate in result.front} <= in_full
-    assert max(crowd.candidates[6:], key=lambda candidate: candidate.score.loss).id not in in_full
+    best, *_, worst = sorted(crowd.candidates[len(result.candidates) :], key=lambda candidate: candidate.score.loss)
+    assert best.id in in_full
+    assert worst.id not in in_full
 
 
 def test_a_result_without_a_folder_needs_a_path(result):
