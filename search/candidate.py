@@ -14,7 +14,7 @@ class Proposal:
 
     Training starts from `start` if there is one: the model of candidate `parent`, changed by `move`. `explore` asks for
     the moves that lead on from the result, if it is near the front or its loss is under `worthwhile`. `thorough` asks
-    for full training however the short one goes.
+    for full training however the short one goes. `folds` are the parent's models under cross-validation.
     """
 
     structure: Structure
@@ -26,6 +26,7 @@ class Proposal:
     explore: bool = False
     thorough: bool = False
     worthwhile: float = 0.0
+    folds: tuple[Model, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,3 +47,4 @@ class Candidate:
     moves: tuple[Move, ...] = ()
     reason: str = ""
     notes: tuple[str, ...] = ()
+    folds: tuple[Model, ...] = ()

@@ -49,6 +49,7 @@ def run_job(problem: Problem, job: Job) -> Candidate:
             proposal.structure,
             proposal.seed,
             start=proposal.start,
+            folds=proposal.folds,
             move=proposal.move,
             deadline=deadline,
             promising=None if proposal.thorough else lambda score: score.loss <= enough,
@@ -69,5 +70,6 @@ def run_job(problem: Problem, job: Job) -> Candidate:
         model=trained.model if trained.finished else None,
         curve=trained.curve,
         moves=moves,
+        folds=trained.folds if moves else (),
         notes=trained.notes,
     )

@@ -1,6 +1,6 @@
 """A trained model that is open for editing. Additions start at zero, so a child begins by simulating as its parent."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -99,7 +99,7 @@ class Draft:
     def disconnect(self, port: Port) -> None:
         self.edges = {edge: value for edge, value in self.edges.items() if port not in edge[:2]}
 
-    def finish(self, ratio: float, family: str, description: str) -> Move:
+    def finish(self, ratio: float, family: str, description: str, repeat: Callable[[Model], Move]) -> Move:
         """The edited model in canonical form, which drops whatever the edits left unused."""
         blocks = tuple(
             replace(net.block, inputs=net.bypass.shape[1], outputs=len(net.bypass), hidden=_hidden(net))
@@ -125,7 +125,7 @@ class Draft:
                 values[place.bypass] = net.bypass[np.ix_(kept, columns)]
         numbers = [former.get(Port("x", i), Port("x", i)).number for i in range(structure.state_count)]
         origins = tuple(number if number < self.parent.state_count else -1 for number in numbers)
-        return Move(structure, values, origins, ratio, family, description)
+        return Move(structure, values, origins, ratio, family, description, repeat)
 
 
 def _hidden(net: _Net) -> tuple[int, ...]:

@@ -17,7 +17,7 @@ from graphaug.training.encoder_fit import measured_outputs
 from graphaug.training.move import Move
 
 Allows = Callable[[Port, Port], bool]
-# A score is a linear guess that tends to flatter, so each feature is charged this many times what chance would give.
+# A score is discounted unless it is well above this many times what as many useless features would explain.
 CAUTION = 2.0
 EDGE_COUNTS = (2, 3, 5, 8, 13)
 
@@ -34,7 +34,7 @@ class Idea:
     def move(self, model: Model) -> Move:
         draft = Draft(model)
         self.edit(draft)
-        return draft.finish(max(1 - self.share, 0.02), self.family, self.description)
+        return draft.finish(max(1 - self.share, 0.02), self.family, self.description, self.move)
 
 
 def growing_ideas(survey: Survey, allows: Allows, rng: np.random.Generator) -> list[Idea]:
@@ -82,13 +82,17 @@ def growing_ideas(survey: Survey, allows: Allows, rng: np.random.Generator) -> l
     return ideas + list(_bold_ideas(survey, features, sources, equations, allows, rng))
 
 
+def _discounted(survey: Survey, share: float, features: int) -> float:
+    share = float(np.clip(share, 0.0, 1.0))
+    return share * share / (share + CAUTION * features * survey.chance)
+
+
 def _edge_ideas(survey: Survey, regression: Regression, links: list[tuple[Port, Port]]) -> Iterator[Idea]:
     def idea(chosen: list[int], share: float) -> Idea:
         picked = [links[i] for i in chosen]
         text = survey.structure.edge_label(Edge(*picked[0])) if len(picked) == 1 else f"{len(picked)} linear edges"
         family = "edge" if len(picked) == 1 else "edges"
-        share -= CAUTION * len(picked) * survey.chance
-        return Idea(share, family, f"add {text}", partial(additions.edges, picked))
+        return Idea(_discounted(survey, share, len(picked)), family, f"add {text}", partial(additions.edges, picked))
 
     everything = np.arange(len(links))
     yield from (idea([i], gain) for i, gain in enumerate(regression.gain(everything[:, None])))
@@ -142,7 +146,7 @@ class _Scout:
             chosen, shares = self.regression.select(columns, 4, given)
             # The fewest units that give nearly all there is to gain. Training moves them, which is worth a unit or two.
             count = next(i for i, share in enumerate(shares, 1) if share >= 0.9 * shares[-1] + 0.1 * straight or i == 4)
-            share = self._net(shares[-1], 6)
+            share = _discounted(self.survey, shares[-1], 6)
             if shares[-1] - straight < 0.05 * straight + 2 * CAUTION * self.survey.chance:
                 share /= 4  # A straight line does nearly as well.
             units = made.units[activation]
@@ -179,7 +183,7 @@ class _Scout:
         groups = np.array([[0, *alone[a], *alone[b], *self.features.pairs[a, b]] for a, b in pairs])
         gains = self.regression.gain(groups)
         for index in np.argsort(-gains)[:3]:
-            pair, share = list(pairs[index]), self._net(gains[index], groups.shape[1])
+            pair, share = list(pairs[index]), _discounted(self.survey, gains[index], groups.shape[1])
             if gains[index] < 1.2 * max(single[source] for source in pair):
                 share /= 2  # One of the two explains most of it.
             hosts = [
@@ -211,7 +215,7 @@ class _Scout:
             gains = self.regression.gain(groups)
             best = int(np.argmax(gains))
             rate, spread = complex(self.features.rates[first + best]), float(made.filter_spreads[first + best])
-            share = self._net(gains[best], 2 * groups.shape[1])
+            share = _discounted(self.survey, gains[best], 2 * groups.shape[1])
             sparse = additions.Filter(source, self.target, rate, spread, [], [])
             yield Idea(share, family, f"add a {family} {self._path([source])}", sparse.add)
             # Joining every equation to the states is right only if the user's constraints allow all that it implies.
@@ -219,9 +223,6 @@ class _Scout:
             writes = [target for target in equations if all(allows(s, target) for s in reads)]
             dense = additions.Filter(source, self.target, rate, spread, reads, writes)
             yield Idea(share, f"dense {family}", f"add a fully joined {family} {self._path([source])}", dense.add)
-
-    def _net(self, share: float, features: int) -> float:
-        return float(share) - CAUTION * features * self.survey.chance
 
     def _path(self, reads: list[Port]) -> str:
         label = self.survey.structure.label

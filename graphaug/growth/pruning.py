@@ -56,7 +56,10 @@ class Cut:
             if part.remove is not None:
                 part.remove(draft)
         what = self.parts[0].label if len(self.parts) == 1 else f"{len(self.parts)} parts"
-        return draft.finish(self.ratio, self.family, f"drop {what}")
+        return draft.finish(self.ratio, self.family, f"drop {what}", self._repeat)
+
+    def _repeat(self, model: Model) -> Move:
+        return replace(self, parameters=model.parameters).move(model)
 
 
 def cuts(survey: Survey) -> list[Cut]:

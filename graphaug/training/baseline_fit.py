@@ -62,7 +62,7 @@ def refit_baseline(
     """Fit the physical parameters on growing windows.
 
     Very short windows rescue a nominal model that is unstable or far off, but can lead a good one astray, so both
-    beginnings are tried.
+    beginnings are tried. A parameter ends with another sign than its nominal one only if that fits much better.
     """
     dynamics = start.model.dynamics
     horizons = horizons if dynamics.traced else horizons[:1]
@@ -70,9 +70,12 @@ def refit_baseline(
     brief = [h for h in (horizons[0] // 64, horizons[0] // 16, horizons[0] // 4) if h > shortest]
     results: list[Progress] = []
     failure = None
-    for schedule in (horizons, [shortest, *brief, *horizons]):
+    growing = [shortest, *brief, *horizons]
+    for schedule, keep_signs in ((horizons, True), (growing, True), (growing, False)):
+        if results and not dynamics.traced:
+            break
         try:
-            results += [] if results and not dynamics.traced else [_grown(start, records, schedule, settings)]
+            results.append(_grown(start, records, schedule, settings, keep_signs))
         except TrainingError as error:
             failure = error
     if not results:
@@ -81,18 +84,22 @@ def refit_baseline(
             f"The baseline cannot be fitted: {failure}. {substeps}heck the units and signs of the nominal parameters "
             "and the sample time, or give an initial_state near the first sample."
         )
-    first, last = results[0], results[-1]
-    return last if (_steps(last), -1.02 * last.loss) > (_steps(first), -first.loss) else first
+    best = results[0]
+    for result in results[1:]:
+        flipped = np.any(result.model.parameters * start.model.parameters < 0)
+        if (_steps(result), -(1.3 if flipped else 1.02) * result.loss) > (_steps(best), -best.loss):
+            best = result
+    return best
 
 
 def _grown(
-    progress: Progress, records: Sequence[Record], schedule: Sequence[int], settings: TrainingSettings
+    progress: Progress, records: Sequence[Record], schedule: Sequence[int], settings: TrainingSettings, keep_signs: bool
 ) -> Progress:
     dynamics = progress.model.dynamics
     for horizon in schedule:
-        stage = Stage(horizon, min(SAMPLES, 200 * horizon), EFFORT)
+        stage = Stage(horizon, min(SAMPLES, 200 * horizon), EFFORT, keep_signs)
         if not dynamics.traced:
-            stage = Stage(horizon, 16 * horizon, UNTRACED_EFFORT)
+            stage = Stage(horizon, 16 * horizon, UNTRACED_EFFORT, keep_signs=False)
         for _ in range(3):  # Once more, where the model diverged and had to be trained on shorter windows first.
             progress = rescaled(advance(progress, records, stage, settings), records, progress.model.encoder.lag)
             progress = _finely_integrated(progress, records, MORE_SUBSTEPS * dynamics.substeps)

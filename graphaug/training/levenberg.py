@@ -1,9 +1,10 @@
 """Levenberg-Marquardt on a fixed set of windows."""
 
-import os
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from graphaug.training.windows import Windows, correlation_length
 # Below this many parameters J'J is cheap, and double precision costs nothing worth saving.
 SINGLE_FROM = 58
 PATIENCE = 3
+INSIGNIFICANT = 0.15
 MOST_REJECTIONS = 8
-CORRECT = int(os.environ.get("CORRECT", 1))
 
 
 @dataclass(frozen=True)
@@ -76,12 +77,12 @@ def descend(executor: Executor, fit: Fit, prior: Prior, effort: Effort, report: 
                 break
             single = False  # The failure may be one of precision alone.
             continue
-        gains.append(1 - step.cost(better) / step.cost(fit))
+        gains.append(1 - step.cost(better) / step.before)
         fit = better
         report(fit.loss)
-        if gains[-1] < effort.tolerance / 30 or sum(gains[-PATIENCE:]) < effort.tolerance * (
-            len(gains[-PATIENCE:]) - 1
-        ):
+        # A gain far below one independent residual's share of the error is no gain in any statistical sense.
+        least, recent = max(effort.tolerance, INSIGNIFICANT * correlation / fit.count), gains[-PATIENCE:]
+        if recent[-1] < least / 30 or sum(recent) < least * (len(recent) - 1):
             break
     return fit
 
@@ -99,12 +100,16 @@ class _Step:
     rounding: float
 
     def cost(self, fit: Fit) -> float:
-        penalty = self.weights @ (fit.parameters - self.prior.centre) ** 2
-        total = fit.squares + penalty + self.state_weight * np.sum(fit.states[:, 0] ** 2)
-        return float(total) if np.isfinite(total) else np.inf
+        initial, penalty = fit.states[:, 0], self.weights @ (fit.parameters - self.prior.centre) ** 2
+        total = float(fit.squares + penalty + self.state_weight * np.vdot(initial, initial))
+        return total if math.isfinite(total) else math.inf
+
+    @cached_property
+    def before(self) -> float:
+        return self.cost(self.fit)
 
     def search(self) -> Fit | None:
-        damping, growth, before = self.fit.damping, 3.0, self.cost(self.fit)
+        damping, growth, before = self.fit.damping, 3.0, self.before
         if not np.isfinite(self.equations.hessian).all() or not np.isfinite(self.equations.state_hessian).all():
             return None
         for _ in range(MOST_REJECTIONS):
@@ -145,12 +150,7 @@ class _Step:
         state_curved = equations.coupling @ step + (equations.state_hessian @ state_step[..., None])[..., 0]
         predicted = -step @ (2 * gradient + curved + self.weights * step)
         predicted -= np.sum(state_step * (2 * state_gradient + state_curved + self.state_weight * state_step))
-        if (
-            CORRECT
-            and equations.batches
-            and np.isfinite(trial.squares)
-            and self.cost(fit) - self.cost(trial) < 0.75 * predicted
-        ):
+        if equations.batches and 0.75 * predicted > self.before - self.cost(trial) > -np.inf:
             # The residuals left the straight line that J predicts. Bending the step back costs no new Jacobian,
             # and lets it follow the curved valleys that networks have.
             pull, state_pull = equations.project(trial.residuals - fit.residuals)

@@ -26,10 +26,14 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    """A trained model. `curve` holds (seconds, training loss), and `finished` is False if training was cut short."""
+    """A trained model. `curve` holds (seconds, training loss), and `finished` is False if training was cut short.
+
+    Under cross-validation `model` is trained on all the data, and `folds` are the models that gave the score.
+    """
 
     model: Model
     score: Score
     curve: tuple[tuple[float, float], ...] = ()
     finished: bool = True
     notes: tuple[str, ...] = ()
+    folds: tuple[Model, ...] = ()

@@ -11,6 +11,8 @@ from graphaug.settings import TrainingSettings
 from graphaug.structure.ports import F_BASE, Port
 
 HIDDEN_SCALE = 3.0
+# A block with few inputs sees enough data to place a sharp corner, which takes large weights in its first layer.
+SHARP_SCALE = 16.0
 STATE_SCALE = 3.0
 LARGEST_SHARE = 0.2
 
@@ -41,7 +43,8 @@ class Prior:
         return np.where(default, strength / self.scale**2, self.stated * count), squares / count / STATE_SCALE**2
 
 
-def make_prior(dynamics: Dynamics, parameters: Array, settings: TrainingSettings) -> Prior:
+def make_prior(dynamics: Dynamics, parameters: Array, settings: TrainingSettings, keep_signs: bool = True) -> Prior:
+    """With `keep_signs`, a physical parameter that has the sign of its nominal value is not allowed through zero."""
     layout, estimated = dynamics.layout, dynamics.baseline.estimated
     count = layout.physical
     nominal = np.array([parameter.nominal for parameter in estimated])
@@ -57,6 +60,12 @@ def make_prior(dynamics: Dynamics, parameters: Array, settings: TrainingSettings
     scale[:count] = np.maximum(unit, np.abs(parameters[:count]))
     stated = np.full(layout.size, np.nan if settings.weight_decay is None else settings.weight_decay)
     stated[:count] = np.nan if settings.regularisation is None else (settings.regularisation / unit) ** 2
+    kept = (
+        keep_signs & (nominal * parameters[:count] > 0) & ~np.isfinite(np.where(nominal > 0, low[:count], high[:count]))
+    )
+    tiny = np.minimum(1e-6 * unit, np.abs(parameters[:count]))
+    low[:count] = np.where(kept & (nominal > 0), tiny, low[:count])
+    high[:count] = np.where(kept & (nominal < 0), -tiny, high[:count])
     return Prior(centre, scale, low, high, stated)
 
 
@@ -88,6 +97,8 @@ def _learned_scales(dynamics: Dynamics) -> Array:
         scale[index] = sizes[edge]
     for block in structure.blocks:
         place = layout.blocks[block.name]
+        for part in place.layers[0] if place.layers else ():
+            scale[part] = max(HIDDEN_SCALE, SHARP_SCALE / block.inputs)
         for output in range(block.outputs):
             source = Port("w", output, block.name)
             size = min((sizes[e] for e in structure.edges if e.source == source and e.weight is not None), default=1.0)

@@ -26,3 +26,7 @@ class Problem:
     folds: tuple[Array, ...] = ()
     whole: tuple[Record, ...] = ()
     notes: tuple[str, ...] = ()
+
+    @property
+    def fold_count(self) -> int:
+        return max((int(own.max()) + 1 for own in self.folds), default=0)

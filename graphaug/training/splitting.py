@@ -12,6 +12,8 @@ HELD_OUT = 0.2
 SHORT_DATA = 3000
 DEFAULT_FOLDS = 4
 FEWEST_HELD_OUT = 20
+# One long block would hide a whole regime from its fold, and very short ones would test mere interpolation.
+SHORTEST_BLOCK, MOST_BLOCKS_IN_FOLD = 40, 3
 
 
 def default_folds(records: Sequence[Record]) -> int:
@@ -31,7 +33,7 @@ def hold_out(records: Sequence[Record], warmup: int) -> tuple[tuple[Record, ...]
 
 
 def assign_folds(records: Sequence[Record], warmup: int, count: int) -> tuple[Array, ...]:
-    """For each sample, the fold that holds it out: whole records if there are enough, or else consecutive blocks.
+    """For each sample, the fold that holds it out: whole records if there are enough, or else blocks in turn.
 
     Warm-up samples get -1, since they are never scored.
     """
@@ -42,10 +44,11 @@ def assign_folds(records: Sequence[Record], warmup: int, count: int) -> tuple[Ar
     if len(set(owner[scored])) >= count:
         splits = GroupKFold(count).split(scored, groups=owner[scored])
     else:
-        splits = KFold(min(count, len(scored))).split(scored)
+        blocks = count * int(np.clip(len(scored) // (count * SHORTEST_BLOCK), 1, MOST_BLOCKS_IN_FOLD))
+        splits = KFold(min(blocks, len(scored))).split(scored)
     folds = np.full(len(owner), -1)
     for fold, (_, held) in enumerate(splits):
-        folds[scored[held]] = fold
+        folds[scored[held]] = fold % count
     return tuple(folds[owner == number] for number in range(len(records)))
 
 

@@ -31,6 +31,7 @@ class Stage:
     horizon: int
     samples: int | None
     effort: Effort
+    keep_signs: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ def advance(
         fit = start_windows(progress, records, stage.horizon, stage.samples)
         if progress.fit is not None:
             fit = replace(fit, damping=min(fit.damping, 10 * progress.fit.damping))
-        prior = make_prior(model.dynamics, model.parameters, settings)
+        prior = make_prior(model.dynamics, model.parameters, settings, stage.keep_signs)
         fit = descend(executor_for(model.dynamics), fit, prior, stage.effort, report)
         states = _trajectories(fit, records)
         variance = np.sum(fit.residuals**2, axis=(0, 1)) / np.maximum(fit.windows.observed.sum(axis=(0, 1)), 1)

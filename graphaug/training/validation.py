@@ -14,11 +14,23 @@ from graphaug.training.windows import correlation_length
 
 MOST_SEGMENTS = 20
 LONG_RUN = 50_000
+BLOWN_UP = 1e3
 
 
 def score(problem: Problem, model: Model) -> Score:
     """The score on the validation records; under cross-validation, where there are none, on the training records."""
     return summarise(model, [errors(model, record) for record in problem.validation or problem.train])
+
+
+def out_of_fold(problem: Problem, models: Sequence[Model]) -> Score:
+    """Each training sample is scored by the free run of the model whose fold held it out."""
+    warmup, pooled = problem.refitted.warmup, []
+    for record, folds in zip(problem.train, problem.folds, strict=True):
+        pooled.append(np.full_like(record.y[warmup:], np.nan))
+        for fold in np.unique(folds[warmup:]):
+            held = folds[warmup:] == fold
+            pooled[-1][held] = errors(models[fold], record)[held]
+    return summarise(problem.refitted, pooled)
 
 
 def errors(model: Model, record: Record) -> Array:
@@ -44,6 +56,18 @@ def summarise(model: Model, parts: Sequence[Array]) -> Score:
             samples=len(values),
             correlation=correlation_length(joined[None]),
         )
+
+
+def drift(problem: Problem, model: Model, loss: float) -> float:
+    """The loss of a long simulation over the validation `loss`, or infinity if the model blows up on a new input.
+
+    The training input played backwards is new to the model, and yet has the same levels and spectrum.
+    """
+    record = max(problem.train, key=len).part(0, LONG_RUN // 5)
+    u = np.vstack([record.u[: model.warmup], record.u[model.warmup :][::-1]])
+    if np.any(np.abs(errors(model, Record(u, record.y))) > BLOWN_UP):
+        return np.inf
+    return long_run_loss(problem, model) / max(loss, 1e-300)
 
 
 def long_run_loss(problem: Problem, model: Model) -> float:

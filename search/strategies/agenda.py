@@ -11,7 +11,7 @@ from graphaug.search.ranking import ranking_loss
 from graphaug.training.move import Move
 
 # All values here are natural logarithms of loss, so 0.01 is one per cent.
-PRICE_OF_PARAMETER = 0.002
+LEAST_PRICE, HIGHEST_PRICE = 0.002, 0.01
 FATIGUE = 0.01
 DOUBT = 0.7
 LEAST_GAIN = 0.004
@@ -38,6 +38,7 @@ class Agenda:
         self.front: list[Candidate] = []
         self._sizes: list[int] = []
         self._levels: list[float] = []
+        self._price, self._best_bargain = LEAST_PRICE, math.inf
         self._waiting: list[Option] = []
         self._children: Counter[int] = Counter()
         self._siblings: Counter[tuple[int, str]] = Counter()
@@ -47,6 +48,9 @@ class Agenda:
             rest = [c for c in self.front if c.parameters < candidate.parameters or level_of(c) < level_of(candidate)]
             self.front = sorted([*rest, candidate], key=lambda member: member.parameters)
             self._sizes, self._levels = [c.parameters for c in self.front], [level_of(c) for c in self.front]
+            if score := self.front[-1].score:  # The less independent data there is, the dearer a parameter.
+                self._price = min(max(0.5 * score.correlation / score.samples, LEAST_PRICE), HIGHEST_PRICE)
+            self._best_bargain = min(level_of(c) + self._price * c.parameters for c in self.front)
 
     def level_at(self, parameters: int) -> float:
         """The lowest log loss so far with at most this many parameters."""
@@ -77,8 +81,7 @@ class Agenda:
 
     def accuracy(self, option: Option) -> float:
         """Aim for a lower loss than any so far, at a fair price in parameters."""
-        target = self._levels[-1] + PRICE_OF_PARAMETER * self._sizes[-1]
-        gain = target - self.expected(option) - PRICE_OF_PARAMETER * option.parameters
+        gain = self._best_bargain - self.expected(option) - self._price * option.parameters
         return gain - LEAST_GAIN - FATIGUE * self._children[option.parent.id] / 4 if option.change < 0 else 0.0
 
     def simplicity(self, option: Option, recommended: Candidate) -> float:

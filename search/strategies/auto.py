@@ -26,9 +26,10 @@ if TYPE_CHECKING:
 
 # Dense structures that cover what no chain of small steps may reach. Pruning thins them out afterwards.
 DENSE = ("S-SP", "S-DP", "S-DP+O-SP", "S-DP-I", "S-DSO")
-TURNS = ("accuracy", "breadth", "simplicity", "promise", "accuracy", "breadth", "simplicity", "promise", "restart")
+TURNS = ("accuracy", "breadth", "simplicity", "promise", "accuracy", "breadth", "simplicity", "promise")
 SEEDS_OF_CONTENDER = 2
 TRIES_OF_STRUCTURE = 3
+RESTART_SHARE = 0.2
 # Residuals whose correlation length is under this are noise, and then the search may end before its budget does.
 WHITE = 1.15
 PATIENCE = 40
@@ -46,6 +47,7 @@ class AutoStrategy:
         self._tries: Counter[str] = Counter()
         self._reseeded: Counter[str] = Counter()
         self._reached: dict[str, float] = {}
+        self._work: Counter[bool] = Counter()  # By whether it went into restarts.
         self._explored: set[int] = set()
         self._recommended: Candidate | None = None
         self._restarts = self._unchanged = self._observed = 0
@@ -57,6 +59,9 @@ class AutoStrategy:
         proposal = self._opening() or (None if self._settled() else self._unexplored() or self._by_turns())
         if proposal is not None:
             self._tries[identity(proposal.structure)] += 1
+            # A stand-in for seconds that is the same in every run. A fresh start takes about twice the iterations.
+            fresh = proposal.start is None
+            self._work[fresh] += (1 + fresh) * (40 + proposal.structure.parameter_count)
         return proposal
 
     def observe(self, candidate: Candidate) -> None:
@@ -104,7 +109,7 @@ class AutoStrategy:
 
     def _by_turns(self) -> Proposal | None:
         agenda, recommended = self._agenda, self._recommended
-        if recommended is not None:
+        if recommended is not None and self._work[True] >= RESTART_SHARE * self._work.total():
             aims: dict[str, Callable[[Option], float]] = {
                 "accuracy": agenda.accuracy,
                 "breadth": agenda.breadth,
@@ -112,8 +117,6 @@ class AutoStrategy:
                 "simplicity": partial(agenda.simplicity, recommended=recommended),
             }
             for turn in (next(self._turns) for _ in TURNS):
-                if turn == "restart":
-                    return self._restart()
                 if option := agenda.take(aims[turn], self._fresh):
                     return self._child(option)
         return self._restart()
@@ -132,7 +135,8 @@ class AutoStrategy:
         if move.family in ("drop block", "drop state") and parent in self._agenda.front:
             worthwhile = math.inf  # The part may belong elsewhere, and only the model without it can show where.
         origin = f"{move.description} (from {parent.id})"
-        return Proposal(move.structure, self._seed(), origin, parent.id, parent.model, move, True, False, worthwhile)
+        proposal = Proposal(move.structure, self._seed(), origin, parent.id, parent.model, move, explore=True)
+        return replace(proposal, worthwhile=worthwhile, folds=parent.folds)
 
     def _restart(self) -> Proposal | None:
         """In turn, a fresh seed for a contender and a dense structure: one unlucky start must not decide anything."""
