@@ -18,7 +18,7 @@ from graphaug.structure.structure import Structure, baseline_edges
 from graphaug.training.prepare import divide, prepare
 from graphaug.training.problem import Problem
 from graphaug.training.starting import fresh_model
-from graphaug.training.trainer import train
+from graphaug.training.trainer import choose_optimiser, train
 
 _EVIDENCE_SECONDS = 1.0
 
@@ -29,10 +29,14 @@ def run_fit(request: Request, views: Views, structure: Structure, start: Model |
     with claim(request, views, "fit") as claimed, one_thread():
         trials = claimed.open_trials() if request.out or settings.storage else None
         views.progress.say(f"Training {describe(structure)}.")
+        optimiser, reasons = choose_optimiser(request.baseline, structure, request.training)
+        # How the data is divided depends on the optimiser: cross-validation would take Adam too long.
+        training = replace(request.training, optimiser=optimiser)
         if start is None:
-            problem = prepare(request.baseline, request.dataset, request.training)
+            problem = prepare(request.baseline, request.dataset, training)
         else:
-            problem, start = _continuing(start, request)
+            problem, start = _continuing(start, replace(request, training=training))
+        problem = replace(problem, settings=request.training, notes=(*problem.notes, *reasons))
         run = claimed.begin(problem, math.inf if settings.time_budget is None else settings.time_budget)
         run.ledger.restrict(set())
         number = 0
@@ -40,6 +44,8 @@ def run_fit(request: Request, views: Views, structure: Structure, start: Model |
             trials.catch_up(run.ledger.entries.values())
             number = trials.start(structure)
         proposal = Proposal(structure, settings.seed, "trained further" if start else "fit", start=start, thorough=True)
+        if start:  # It has not seen the new data, so every fold can begin from it.
+            proposal = replace(proposal, folds=(start,) * problem.fold_count)
         seconds = finite(max(run.budget.training_ends - time.monotonic(), 0.0))
         candidate = run_job(problem, Job(number, proposal, (), seconds, None))
         with uninterrupted():

@@ -94,7 +94,7 @@ def recommend(candidates: Iterable[Candidate], settings: SearchSettings) -> Cand
 
 
 def complexity(candidate: Candidate) -> int:
-    """Parameters, with a charge for each learned connection: one more unit is simpler than one more thing to explain."""
+    """Parameters, with a charge for each learned connection: one more unit is simpler than a new thing to explain."""
     edges = candidate.structure.edges
     connections = sum(edge.weight is None or edge.source.learned or edge.target.learned for edge in edges)
     return candidate.parameters + CONNECTION_CHARGE * connections

@@ -53,7 +53,7 @@ class CompiledExecutor:
 
     @property
     def flops_per_sample(self) -> int:
-        """Floating-point operations in one sample of `jacobian`, without padding; an elementary function counts once."""
+        """Floating-point operations in a sample of `jacobian`, without padding. An elementary function counts once."""
         tape, pattern = self._derivatives
         linear = int(pattern.starts[-1])
         local = len(tape.body) + int(np.sum(tape.body[:, 0] == kernels.FMA))

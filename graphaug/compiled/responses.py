@@ -40,7 +40,7 @@ def respond(slopes: Array, entry: Array, features: Array, out: Array) -> None:
 
 @kernel
 def low_pass(signal: Array, poles: Array) -> Array:
-    """z[k+1] = pole z[k] + (1 - pole) signal[k] from z[0] = signal[0], for complex poles: (windows, steps + 1, poles)."""
+    """z[k+1] = pole z[k] + (1 - pole) signal[k] from z[0] = signal[0], complex: (windows, steps + 1, poles)."""
     z = np.empty((signal.shape[0], signal.shape[1] + 1, len(poles)), np.complex128)
     for w in range(signal.shape[0]):
         for j in range(len(poles)):

@@ -72,7 +72,7 @@ def _sort_keys(code: Array, uses: Array) -> Array:
 
 @kernel
 def _allocate(code: Array, order: Array, uses: Array, varying: Array, place: Array, rows: Array, registers: int) -> int:
-    """Fill `rows` with the instructions in `order`, and `place` with each value's register. Gives the registers used."""
+    """Fill `rows` with the instructions in `order`, and `place` with each value's register. Counts the registers."""
     free, spare = np.zeros(len(code), np.uint32), 0
     for k in range(len(order)):
         value = order[k]

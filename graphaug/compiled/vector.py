@@ -8,13 +8,16 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 BYTES = 128
 LANES = BYTES // 8
 NARROW_LANES = 4
+
+# Callers leave out an intrinsic's first argument, which a type checker would not know.
+intrinsic: Any = extending.intrinsic
 
 
 class Vector(types.Type):

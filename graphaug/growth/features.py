@@ -1,5 +1,6 @@
 """Trial signals that stand for the things a model might lack: a curve, an interaction, a lag, a resonance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -16,7 +17,7 @@ LAGS, RESONANCES = 5, 7
 RESONANCE_DAMPING = 0.15
 MOST_PAIRS = 28
 # tanh makes steps and bumps, as friction needs; squareplus makes corners and powers, as saturations and springs need.
-CURVES = {"tanh": np.tanh, "squareplus": lambda z: (z + np.sqrt(z * z + 1)) / 2}
+CURVES: dict[str, Callable[[Array], Array]] = {"tanh": np.tanh, "squareplus": lambda z: (z + np.sqrt(z * z + 1)) / 2}
 
 
 @dataclass(frozen=True, eq=False)

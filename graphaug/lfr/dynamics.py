@@ -11,7 +11,7 @@ from graphaug.structure.structure import Structure
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """(x+, y) = F(x, u, parameters) in normalised signals. A continuous baseline takes `substeps` RK4 steps a sample."""
+    """(x+, y) = F(x, u, parameters) in normalised signals. Continuous physics takes `substeps` RK4 steps a sample."""
 
     baseline: Baseline
     structure: Structure

@@ -9,7 +9,7 @@ class Executor(Protocol):
     """Runs one `Dynamics` on a batch of windows, in normalised signals. `u` is (windows, steps, inputs)."""
 
     def rollout(self, parameters: Array, initial: Array, u: Array) -> tuple[Array, Array]:
-        """States (windows, steps + 1, states) and outputs (windows, steps, outputs) from `initial` (windows, states)."""
+        """States (windows, steps + 1, states) and outputs (windows, steps, outputs) from `initial` states."""
 
     def linearise(self, parameters: Array, x: Array, u: Array) -> Array:
         """d[x+; y] / d[x; u; parameters] at the points `x` (points, states) and `u` (points, inputs)."""

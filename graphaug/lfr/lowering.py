@@ -98,7 +98,7 @@ class _Lowering:
     def connect(self) -> None:
         """Give the arguments of f_base and h_base their values.
 
-        They are filled in last because one output of such a block may feed an argument that only its other outputs read.
+        They come last because one output of such a block may feed an argument that only its other outputs read.
         """
         while self.open:
             placeholder, instant, port = self.open.pop()

@@ -35,7 +35,7 @@ def normalised(normalisation: Normalisation, record: Record) -> Record:
 
 
 def filled(y: Array) -> Array:
-    """Outputs with missing values interpolated, for the encoder. An output that is missing throughout is its mean, 0."""
+    """Outputs with missing values interpolated, for the encoder. One that is missing throughout is its mean, 0."""
     missing = np.isnan(y)
     if not missing.any():
         return y

@@ -1,6 +1,7 @@
 """The baseline alone on the data: its normalisation, and its physical parameters refitted."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -64,32 +65,34 @@ def refit_baseline(
     Very short windows rescue a nominal model that is unstable or far off, but can lead a good one astray, so both
     beginnings are tried. A parameter ends with another sign than its nominal one only if that fits much better.
     """
-    dynamics = start.model.dynamics
-    horizons = horizons if dynamics.traced else horizons[:1]
+    dynamics, nominal_values = start.model.dynamics, start.model.parameters
+    first, *later = horizons if dynamics.traced else horizons[:1]
     shortest = max(4, 2 * dynamics.structure.state_count)
-    brief = [h for h in (horizons[0] // 64, horizons[0] // 16, horizons[0] // 4) if h > shortest]
-    results: list[Progress] = []
-    failure = None
-    growing = [shortest, *brief, *horizons]
-    for schedule, keep_signs in ((horizons, True), (growing, True), (growing, False)):
-        if results and not dynamics.traced:
-            break
-        try:
-            results.append(_grown(start, records, schedule, settings, keep_signs))
-        except TrainingError as error:
-            failure = error
-    if not results:
+    gradual = [shortest, *(h for h in (first // 64, first // 16, first // 4) if h > shortest), first]
+
+    def attempt(progress: Progress | None, schedule: Sequence[int], keep_signs: bool = True) -> Progress | None:
+        with suppress(TrainingError):
+            return progress and _grown(progress, records, schedule, settings, keep_signs)
+        return None
+
+    best = attempt(start, [first])
+    if dynamics.traced:
+        best = attempt(_better(best, attempt(start, gradual), 1.02), later)
+    if best is None or np.any(np.abs(best.model.parameters) < 1e-3 * np.abs(nominal_values)):
+        best = _better(best, attempt(start, [*gradual, *later], keep_signs=False), 1.3)
+    if best is None:
         substeps = "Raise substeps, c" if dynamics.baseline.substeps else "C"
         raise InputError(
-            f"The baseline cannot be fitted: {failure}. {substeps}heck the units and signs of the nominal parameters "
-            "and the sample time, or give an initial_state near the first sample."
+            f"The baseline cannot be fitted: its simulation diverges or gives NaN within a few samples. {substeps}heck "
+            "the units and signs of the nominal parameters and the sample time, or give an initial_state."
         )
-    best = results[0]
-    for result in results[1:]:
-        flipped = np.any(result.model.parameters * start.model.parameters < 0)
-        if (_steps(result), -(1.3 if flipped else 1.02) * result.loss) > (_steps(best), -best.loss):
-            best = result
     return best
+
+
+def _better(usual: Progress | None, other: Progress | None, margin: float) -> Progress | None:
+    if usual is None or other is None:
+        return usual or other
+    return other if (_steps(other), -margin * other.loss) > (_steps(usual), -usual.loss) else usual
 
 
 def _grown(
@@ -99,7 +102,7 @@ def _grown(
     for horizon in schedule:
         stage = Stage(horizon, min(SAMPLES, 200 * horizon), EFFORT, keep_signs)
         if not dynamics.traced:
-            stage = Stage(horizon, 16 * horizon, UNTRACED_EFFORT, keep_signs=False)
+            stage = Stage(horizon, 16 * horizon, UNTRACED_EFFORT, keep_signs)
         for _ in range(3):  # Once more, where the model diverged and had to be trained on shorter windows first.
             progress = rescaled(advance(progress, records, stage, settings), records, progress.model.encoder.lag)
             progress = _finely_integrated(progress, records, MORE_SUBSTEPS * dynamics.substeps)

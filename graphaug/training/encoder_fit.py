@@ -22,7 +22,7 @@ LEAST_VARIANCE = 1e-4
 def fit_encoder(
     dynamics: Dynamics, records: Sequence[Record], states: Sequence[Array], noise: Array, lag: int
 ) -> Encoder:
-    """Ridge regression of `states` (samples, nx for each record; NaN where unknown) on the `lag` samples before them."""
+    """Ridge regression of `states` (samples, nx for each record; NaN if unknown) on the `lag` samples before."""
     nx = dynamics.structure.state_count
     known = [np.flatnonzero(np.isfinite(x[: len(r)].sum(axis=1))) for r, x in zip(records, states, strict=True)]
     stride = max(1, sum(map(len, known)) // MOST_ROWS)

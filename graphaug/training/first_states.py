@@ -15,7 +15,7 @@ from graphaug.training.windows import Windows
 
 ROUND_VALUES = (0.0, 1.0, 0.01, 100.0, -1.0, 1e4)
 # The largest |eigenvalue| * step. RK4 is stable up to 2.8, but beyond these its error would pass for missing physics.
-DECAY_STEP, OSCILLATION_STEP = 1.2, 0.75
+DECAY_STEP, OSCILLATION_STEP = 1.2, 0.5
 MOST_SUBSTEPS = 200
 
 

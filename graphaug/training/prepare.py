@@ -6,26 +6,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from graphaug.arrays import Array
 from graphaug.data.record import Dataset, Record
 from graphaug.errors import InputError
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.normalisation import Normalisation, Scaling
 from graphaug.model.model import Model
-from graphaug.model.simulation import filled, normalised
+from graphaug.model.simulation import normalised
 from graphaug.physics.baseline import Baseline
 from graphaug.settings import TrainingSettings
 from graphaug.structure.structure import Structure, baseline_edges
 from graphaug.training.baseline_fit import nominal, refit_baseline, rescaled
-from graphaug.training.encoder_fit import measured_states
+from graphaug.training.defaults import (
+    LONGEST_HORIZON,
+    choose_horizons,
+    choose_lag,
+    choose_warmup,
+    in_few_digits,
+    scaling_of,
+)
 from graphaug.training.problem import Problem
 from graphaug.training.splitting import assign_folds, default_folds, hold_out
 from graphaug.training.stage import Progress
 from graphaug.training.validation import errors
 
-USUAL_HORIZON = 50
-LONGEST_HORIZON = 20_000
-USUAL_LAG = 7
 # A free run that ends up this many deviations from the data is unstable, not merely wrong.
 UNSTABLE = 100.0
 
@@ -56,7 +59,9 @@ def divide(model: Model, dataset: Dataset, settings: TrainingSettings, horizons:
     train = tuple(normalised(scalings, record) for record in dataset.train)
     validation = tuple(normalised(scalings, record) for record in dataset.validation)
     _check_scorable(train, "training", warmup)
-    problem = Problem(model, train, validation, settings, tuple(horizons) or _horizons(train, model.dynamics, settings))
+    problem = Problem(
+        model, train, validation, settings, tuple(horizons) or choose_horizons(train, model.dynamics, settings)
+    )
     if validation:
         _check_scorable(validation, "validation", warmup)
         return problem
@@ -67,9 +72,8 @@ def divide(model: Model, dataset: Dataset, settings: TrainingSettings, horizons:
         return replace(problem, folds=assign_folds(train, warmup, folds), notes=(note,))
     kept, held = hold_out(train, warmup)
     _check_scorable(held, "held-out", warmup)
-    note = (
-        "No validation data is given, so a fifth of the training data is held out, and the winner is refitted on all."
-    )
+    note = "No validation data is given, so a fifth of the training data is held out"
+    note += ", and the winner is refitted on all." if by_lm else "."
     return replace(problem, train=kept, validation=held, whole=train, notes=(note,))
 
 
@@ -77,65 +81,17 @@ def _begin(
     baseline: Baseline, dataset: Dataset, settings: TrainingSettings
 ) -> tuple[Progress, list[Record], tuple[int, ...]]:
     count = len(baseline.signals.states)
-    u, y = (_scaling(np.vstack(parts)) for parts in zip(*((r.u, r.y) for r in dataset.train), strict=True))
-    scalings = Normalisation(_binary(u), y, Scaling(np.zeros(count), np.ones(count)), np.ones(count))
+    u, y = (scaling_of(np.vstack(parts)) for parts in zip(*((r.u, r.y) for r in dataset.train), strict=True))
+    scalings = Normalisation(in_few_digits(u), y, Scaling(np.zeros(count), np.ones(count)), np.ones(count))
     alone = Structure(baseline.signals, baseline_edges(baseline.signals), name="baseline")
     dynamics = Dynamics(baseline, alone, scalings, dataset.sample_time, baseline.substeps or 1)
     records = [normalised(scalings, record) for record in dataset.train]
-    horizons = _horizons(records, dynamics, settings)
-    warmup = dataset.warmup
-    if warmup is None:
-        shortest = min(len(record) for record in (*dataset.train, *dataset.validation))
-        warmup = max(1, min(max(USUAL_HORIZON, horizons[0] // 4, (settings.encoder_lag or 0) + 1), shortest // 5))
+    horizons = choose_horizons(records, dynamics, settings)
+    warmup = choose_warmup(dataset, horizons[0], settings)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         start = nominal(dynamics, records, horizons[0], warmup, 0)
-        lag = _lag(start.model.dynamics, warmup, settings)
+        lag = choose_lag(start.model.dynamics, warmup, settings)
         return rescaled(start, records, lag), records, horizons
-
-
-def _scaling(values: Array) -> Scaling:
-    """Mean and deviation of each column. One that never changes is scaled by its size, or else by 1."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        offset, scale = np.nan_to_num(np.nanmean(values, axis=0)), np.nan_to_num(np.nanstd(values, axis=0))
-    return Scaling(offset, np.where(scale > 1e-12 * np.abs(offset), scale, np.where(offset != 0, np.abs(offset), 1.0)))
-
-
-def _binary(scaling: Scaling) -> Scaling:
-    """Rounded to few binary digits, so that an input of exactly 0 or 1 is still that when the physics gets it back."""
-    scale = 2.0 ** np.round(np.log2(scaling.scale))
-    return Scaling(np.round(scaling.offset / scale * 64) / 64 * scale, scale)
-
-
-def _horizons(records: Sequence[Record], dynamics: Dynamics, settings: TrainingSettings) -> tuple[int, ...]:
-    """Three growing window lengths, the first a few times as long as the outputs take to change."""
-    longest = max(records, key=len)
-    y = filled(longest.y[:200_000])
-    lag = 1
-    while 16 * lag < len(y) and _change(y, lag) - _change(y, 1) < 0.5:
-        lag = max(lag + 1, round(1.3 * lag))
-    first = max(USUAL_HORIZON, 8 * dynamics.structure.state_count, min(4 * lag, LONGEST_HORIZON // 20))
-    last = min(settings.horizon or 20 * first, len(longest))
-    if settings.horizon is None and 2 * last > len(longest):
-        last = len(longest)
-    return (*(h for h in (first, 4 * first) if 1.5 * h <= last), last)
-
-
-def _change(y: Array, lag: int) -> float:
-    return float(np.mean((y[lag:] - y[:-lag]) ** 2))
-
-
-def _lag(dynamics: Dynamics, warmup: int, settings: TrainingSettings) -> int:
-    signals = dynamics.baseline.signals
-    room = max(0, warmup - bool(measured_states(dynamics)))
-    if settings.encoder_lag is None:
-        return min(room, max(USUAL_LAG, 2 * len(signals.states) // len(signals.outputs)))
-    if settings.encoder_lag > room:
-        needed = settings.encoder_lag + bool(measured_states(dynamics))
-        raise InputError(
-            f"With encoder_lag = {settings.encoder_lag} the encoder reads {needed} samples, but the warm-up has "
-            f"{warmup}. Raise warmup to {needed}, or lower encoder_lag."
-        )
-    return settings.encoder_lag
 
 
 def _check_scorable(records: Sequence[Record], role: str, warmup: int) -> None:

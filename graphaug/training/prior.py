@@ -33,7 +33,7 @@ class Prior:
     def weights(self, parameters: Array, squares: float, count: int, correlation: float) -> tuple[Array, float]:
         """The penalties on (parameters - centre)^2 and on an initial state^2, beside a sum of `count` squared errors.
 
-        As in a Bayesian estimate, the prior counts for one independent residual: mean square * correlation length. So it
+        As in a Bayesian estimate, the prior counts for one independent residual: mean square * correlation length. It
         holds a model firmly on short data, and fades as the data grows or the fit improves. While the fit is still poor
         that would flatten the networks before they learn, so the penalty is capped at a share of the error.
         """
@@ -75,7 +75,7 @@ def held_still(parameters: Array) -> Prior:
 
 
 def likely_size(dynamics: Dynamics, target: Port) -> float:
-    """How large a correction at `target` is likely to be: one to a slow state is small, because it acts every sample."""
+    """How large a correction at `target` is likely to be. One to a slow state is small, as it acts every sample."""
     pace = dynamics.normalisation.pace
     on_state = target.kind in ("next", "rate") or (target.kind == "z" and target.block == F_BASE)
     if on_state and target.number < len(pace):

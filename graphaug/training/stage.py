@@ -70,7 +70,7 @@ def advance(
 
 
 def start_windows(progress: Progress, records: Sequence[Record], horizon: int, samples: int | None) -> Fit:
-    """The longest windows up to `horizon` on which the model mostly stays finite, without those on which it does not."""
+    """The longest windows up to `horizon` on which the model mostly stays finite, less those on which it does not."""
     model = progress.model
     executor = executor_for(model.dynamics)
     columns = len(model.parameters) + model.dynamics.structure.state_count

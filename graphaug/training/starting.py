@@ -30,7 +30,7 @@ def moved_model(parent: Model, dynamics: Dynamics, move: Move) -> Model:
 
 
 def _carried(encoder: Encoder, dynamics: Dynamics, origins: Array) -> Encoder:
-    """The linear encoder for a model whose state i is the old state `origins[i]`, or new and zero where that is -1."""
+    """The encoder for a model whose state i is the old state `origins[i]`, or new and zero where that is -1."""
     kept = np.zeros((len(origins), len(encoder.bias)))
     kept[origins >= 0, origins[origins >= 0]] = 1.0
     new = np.diag((origins < 0) * 1.0)
@@ -42,5 +42,6 @@ def _carried(encoder: Encoder, dynamics: Dynamics, origins: Array) -> Encoder:
         noise=encoder.noise,
         start=kept @ encoder.start,
         spread=kept @ encoder.spread @ kept.T + new,
+        layers=(*encoder.layers[:-1], *((kept @ weights, kept @ bias) for weights, bias in encoder.layers[-1:])),
         measured=measured_states(dynamics),
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from graphaug.data.record import Record
 from graphaug.errors import TrainingError
-from graphaug.lfr.dynamics import Dynamics
 from graphaug.model.model import Model
+from graphaug.physics.baseline import Baseline
 from graphaug.settings import TrainingSettings
 from graphaug.structure.structure import Structure
 from graphaug.training.move import Move
@@ -45,7 +45,7 @@ def train(
     accepts the score so far.
     """
     dynamics = replace(problem.refitted.dynamics, structure=structure)
-    optimiser, notes = choose_optimiser(dynamics, problem.settings)
+    optimiser, notes = choose_optimiser(dynamics.baseline, structure, problem.settings)
 
     def begin(parent: Model | None) -> tuple[Model, bool]:
         if parent is None:
@@ -81,24 +81,28 @@ def train(
     return replace(trained, notes=notes)
 
 
-def choose_optimiser(dynamics: Dynamics, settings: TrainingSettings) -> tuple[str, tuple[str, ...]]:
-    """The optimiser, and the reason if it is not the usual one."""
+def choose_optimiser(
+    baseline: Baseline, structure: Structure, settings: TrainingSettings
+) -> tuple[str, tuple[str, ...]]:
+    """The optimiser, and a note with the reason if it is not the usual one."""
+    size = structure.size(len(baseline.estimated))
     if settings.optimiser != "auto":
         return settings.optimiser, ()
-    if dynamics.baseline.untraced is not None:
-        return "adam", ("Trained with Adam on the torch executor, because the baseline cannot be traced.",)
-    if not dynamics.traced:
-        return "adam", ("Trained with Adam on the torch executor, because a block is a torch module.",)
-    if dynamics.layout.size > ADAM_FROM:
-        size = dynamics.layout.size
-        return "adam", (f"Trained with Adam on the torch executor, because {size} parameters are over {ADAM_FROM}.",)
-    return "lm", ()
+    if baseline.untraced is not None:
+        reason = "the baseline cannot be traced"
+    elif any(block.kind == "module" for block in structure.blocks):
+        reason = "a block is a torch module"
+    elif size > ADAM_FROM:
+        reason = f"{size} parameters are over {ADAM_FROM}"
+    else:
+        return "lm", ()
+    return "adam", (f"Training uses Adam on the torch executor, because {reason}.",)
 
 
 def refit(problem: Problem, model: Model, deadline: float | None = None) -> Model:
     """The model trained on with the held-out data put back; unchanged if that does not simulate all the data better."""
     whole = replace(problem, train=problem.whole, validation=(), whole=())
-    if not problem.whole or choose_optimiser(model.dynamics, problem.settings)[0] != "lm":
+    if not problem.whole or choose_optimiser(model.baseline, model.structure, problem.settings)[0] != "lm":
         return model
     try:
         refitted = Schedule(whole, deadline).full(Progress(model)).model

@@ -64,7 +64,7 @@ def _spread(count: int, wanted: int) -> Array:
 
 
 def correlation_length(residuals: Array) -> float:
-    """How many residuals (windows, steps, outputs) are worth one independent one: 1 + 2 sum rho(k)^2, after Bartlett."""
+    """How many residuals (windows, steps, outputs) are worth one independent one: Bartlett's 1 + 2 sum rho(k)^2."""
     residuals = residuals[:, :8192]
     residuals = residuals[:: max(1, residuals[..., 0].size // 8192)]
     steps = residuals.shape[1]
@@ -72,5 +72,6 @@ def correlation_length(residuals: Array) -> float:
     covariance = np.fft.irfft(spectrum.sum(axis=(0, 2)))[: min(steps // 2, 500) + 1]
     if not 0 < covariance[0] < np.inf:
         return 1.0
-    # Each rho^2 of white noise is about 1 / count by chance.
-    return max(1.0, 1 + 2 * float(np.sum((covariance[1:] / covariance[0]) ** 2 - 1 / residuals.size)))
+    # By chance alone, each estimated rho^2 is too large by about the result over the number of residuals.
+    estimate = 2 * float(np.sum((covariance / covariance[0]) ** 2)) - 1
+    return max(1.0, estimate / (1 + 2 * (len(covariance) - 1) / residuals.size))

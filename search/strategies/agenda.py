@@ -40,6 +40,7 @@ class Agenda:
         self._levels: list[float] = []
         self._price, self._best_bargain = LEAST_PRICE, math.inf
         self._waiting: list[Option] = []
+        self._edits: Counter[str] = Counter()
         self._children: Counter[int] = Counter()
         self._siblings: Counter[tuple[int, str]] = Counter()
 
@@ -70,6 +71,7 @@ class Agenda:
             self._waiting.remove(option)
             if fresh(option):
                 self._children[option.parent.id] += 1
+                self._edits[option.move.description] += 1
                 self._siblings[option.parent.id, option.move.family] += 1
                 return option
         return None
@@ -99,7 +101,8 @@ class Agenda:
             return 0.0
         gain = option.level - self.expected(option) - 10 * LEAST_GAIN
         behind = option.level - self.level_at(option.parent.parameters)
-        return gain / (1 + self._children[option.parent.id] / 4) / (1 + behind) / option.parameters
+        repeats = self._children[option.parent.id] / 4 + self._edits[option.move.description]
+        return gain / (1 + repeats) / (1 + behind) / option.parameters
 
     def breadth(self, option: Option) -> float:
         """Aim to improve the front anywhere. A clean small model is often the best parent of the next size."""

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 # Dense structures that cover what no chain of small steps may reach. Pruning thins them out afterwards.
 DENSE = ("S-SP", "S-DP", "S-DP+O-SP", "S-DP-I", "S-DSO")
-TURNS = ("accuracy", "breadth", "simplicity", "promise", "accuracy", "breadth", "simplicity", "promise")
+TURNS = ("accuracy", "breadth", "simplicity", "promise", "accuracy", "simplicity")
 SEEDS_OF_CONTENDER = 2
 TRIES_OF_STRUCTURE = 3
 RESTART_SHARE = 0.2

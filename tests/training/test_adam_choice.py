@@ -66,4 +66,5 @@ def test_the_papers_protocol_goes_on_from_a_trained_model():
     model = fitted(springs.baseline(), structure="S-DP").model
     further = fitted(model, optimiser="paper", epochs=2).model
     assert further.encoder.lag == 7 and further.encoder.layers
-    assert error(further) < 2 * error(model)
+    # Two steps of 1e-3 each. The error says little here, because the protocol starts a new encoder.
+    np.testing.assert_allclose(further.parameters, model.parameters, atol=3e-3)

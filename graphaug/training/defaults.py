@@ -1,0 +1,71 @@
+"""What is worked out from the training data unless the user says otherwise."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.data.record import Dataset, Record
+from graphaug.errors import InputError
+from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.normalisation import Scaling
+from graphaug.model.simulation import filled
+from graphaug.settings import TrainingSettings
+from graphaug.training.encoder_fit import measured_states
+
+USUAL_HORIZON = 50
+LONGEST_HORIZON = 20_000
+USUAL_LAG = 7
+
+
+def scaling_of(values: Array) -> Scaling:
+    """Mean and deviation of each column. One that never changes is scaled by its size, or else by 1."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        offset, scale = np.nan_to_num(np.nanmean(values, axis=0)), np.nan_to_num(np.nanstd(values, axis=0))
+    return Scaling(offset, np.where(scale > 1e-12 * np.abs(offset), scale, np.where(offset != 0, np.abs(offset), 1.0)))
+
+
+def in_few_digits(scaling: Scaling) -> Scaling:
+    """Rounded to few binary digits, so that an input of exactly 0 or 1 is still that when the physics gets it back."""
+    scale = 2.0 ** np.round(np.log2(scaling.scale))
+    return Scaling(np.round(scaling.offset / scale * 64) / 64 * scale, scale)
+
+
+def choose_horizons(records: Sequence[Record], dynamics: Dynamics, settings: TrainingSettings) -> tuple[int, ...]:
+    """Three growing window lengths, the first a few times as long as the outputs take to change."""
+    longest = max(records, key=len)
+    y = filled(longest.y[:200_000])
+    lag = 1
+    while 16 * lag < len(y) and _change(y, lag) - _change(y, 1) < 0.5:
+        lag = max(lag + 1, round(1.3 * lag))
+    first = max(USUAL_HORIZON, 8 * dynamics.structure.state_count, min(4 * lag, LONGEST_HORIZON // 20))
+    last = min(settings.horizon or 20 * first, len(longest))
+    if settings.horizon is None and 2 * last > len(longest):
+        last = len(longest)
+    return (*(h for h in (first, 4 * first) if 1.5 * h <= last), last)
+
+
+def _change(y: Array, lag: int) -> float:
+    return float(np.mean((y[lag:] - y[:-lag]) ** 2))
+
+
+def choose_lag(dynamics: Dynamics, warmup: int, settings: TrainingSettings) -> int:
+    signals = dynamics.baseline.signals
+    room = max(0, warmup - bool(measured_states(dynamics)))
+    if settings.encoder_lag is None:
+        return min(room, max(USUAL_LAG, 2 * len(signals.states) // len(signals.outputs)))
+    if settings.encoder_lag > room:
+        needed = settings.encoder_lag + bool(measured_states(dynamics))
+        raise InputError(
+            f"With encoder_lag = {settings.encoder_lag} the encoder reads {needed} samples, but the warm-up has "
+            f"{warmup}. Raise warmup to {needed}, or lower encoder_lag."
+        )
+    return settings.encoder_lag
+
+
+def choose_warmup(dataset: Dataset, first_horizon: int, settings: TrainingSettings) -> int:
+    if dataset.warmup is not None:
+        return dataset.warmup
+    shortest = min(len(record) for record in (*dataset.train, *dataset.validation))
+    return max(1, min(max(USUAL_HORIZON, first_horizon // 4, (settings.encoder_lag or 0) + 1), shortest // 5))

@@ -1,0 +1,109 @@
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from graphaug import Baseline
+from graphaug.growth.moves import next_moves
+from graphaug.growth.survey import Survey, stacked
+from graphaug.model.executors import executor_for
+from graphaug.settings import StructureSettings, TrainingSettings
+from graphaug.structure.catalogue import named
+from graphaug.structure.ports import Edge, Port
+from graphaug.structure.summary import corrections, nonlinear
+from graphaug.training.levenberg import simulate_windows
+from graphaug.training.prepare import prepare
+from graphaug.training.starting import moved_model
+from graphaug.training.trainer import train
+from tests.training.systems import STEP, oscillator, spring_data
+
+
+def discrete_oscillator():
+    return Baseline.discrete(
+        lambda x, u, p: [x[0] + STEP * x[1], x[1] + STEP * (u[0] - p.k * x[0] - p.c * x[1])],
+        lambda x, u, p: [x[0]],
+        states=["p", "v"],
+        inputs=["force"],
+        outputs=["position"],
+        parameters={"k": 4.0, "c": 1.0},
+    )
+
+
+def moves_of(problem, model, allows=lambda source, target: True):
+    return next_moves(problem, model, allows, lambda structure: True, 0)
+
+
+def child_of(model, move):
+    return moved_model(model, replace(model.dynamics, structure=move.structure), move)
+
+
+def outputs(model, problem):
+    start = np.zeros((1, model.structure.state_count))
+    return executor_for(model.dynamics).rollout(model.parameters, start, problem.train[0].u[None, :100])[1]
+
+
+@pytest.fixture(scope="module")
+def cubic():
+    return prepare(oscillator(), spring_data(cubic=1.0), TrainingSettings())
+
+
+def test_the_best_curve_is_where_the_spring_hardens(cubic):
+    best = next(move for move in moves_of(cubic, cubic.refitted) if move.family == "block")
+    assert [(reach.reads, reach.writes) for reach in nonlinear(best.structure)] == [(("p",), ("v",))]
+
+
+def test_a_sensor_lag_scores_as_an_extra_state():
+    problem = prepare(oscillator(), spring_data(lag=0.3), TrainingSettings())
+    moves = moves_of(problem, problem.refitted)
+    assert min(move.ratio for move in moves if "lag" in move.family) < 0.2
+    assert min((move.ratio for move in moves if move.family == "block"), default=1) > 0.5
+
+
+def test_nothing_promises_much_where_the_physics_is_right():
+    problem = prepare(oscillator(), spring_data(), TrainingSettings())
+    assert all(move.ratio > 0.98 for move in moves_of(problem, problem.refitted))
+
+
+def test_no_move_goes_where_it_is_not_allowed(cubic):
+    moves = moves_of(cubic, cubic.refitted, lambda source, target: target != Port("rate", 1))
+    assert moves
+    assert all(target != Port("x", 1) for move in moves for _, target in corrections(move.structure))
+    assert all(Port("rate", 1) not in move.structure.incoming for move in moves)
+
+
+@pytest.mark.parametrize("baseline", [oscillator(), discrete_oscillator()], ids=["continuous", "discrete"])
+def test_a_grown_child_starts_as_its_parent_and_a_pruned_one_is_smaller(baseline):
+    problem = prepare(baseline, spring_data(cubic=3.0, lag=0.2), TrainingSettings(iterations=2))
+    sizes = StructureSettings(hidden=(2,), extra_states=1)
+    parent = train(problem, named("S-DP", baseline.signals, sizes), 0).model
+    families = set()
+    for _ in range(2):
+        moves = pickle.loads(pickle.dumps(moves_of(problem, parent)))
+        families |= {move.family for move in moves}
+        for move in moves:
+            assert move.repeat(parent).structure == move.structure
+            if move.family.startswith("drop"):
+                assert move.structure.parameter_count < parent.structure.parameter_count
+            elif move.family not in ("deepen", "swap"):
+                np.testing.assert_allclose(
+                    outputs(child_of(parent, move), problem), outputs(parent, problem), atol=1e-9
+                )
+        step = min((move for move in moves if not move.family.startswith("drop")), key=lambda move: move.ratio)
+        parent = train(problem, step.structure, 0, start=parent, move=step).model
+    assert {"block", "edge", "lag", "resonance", "widen", "drop unit", "drop state", "drop read"} <= families
+
+
+def test_the_response_to_an_absent_edge_is_the_derivative_by_its_weight():
+    problem = prepare(discrete_oscillator(), spring_data(cubic=1.0), TrainingSettings())
+    model, edge = problem.refitted, Edge(Port("x", 0), Port("next", 1))
+    survey = Survey(problem, model)
+    slopes, (entry,) = survey.entries([edge.target])
+    response = survey.responses(slopes, entry, stacked([survey.signal(edge.source)[..., None]]))[..., 0]
+    joined = replace(model.dynamics, structure=replace(model.structure, edges=(*model.structure.edges, edge)))
+    fit, executor = survey.fit, executor_for(joined)
+    above, below = (
+        simulate_windows(executor, np.append(fit.parameters, weight), fit.states[:, 0], fit.windows).residuals[..., 0]
+        for weight in (1e-6, -1e-6)
+    )
+    np.testing.assert_allclose(response, (above - below) / 2e-6, atol=1e-4 * np.abs(response).max())
