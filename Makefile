@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint types
+.PHONY: install demo test lint types picture
 
 install: .venv/installed
 
@@ -15,6 +15,10 @@ demo: install
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+picture: install
+	run=$$(mktemp -d)/demo && $(BIN)/graphaug demo --out "$$run" && \
+	$(BIN)/python -m graphaug.viz.screenshot "$$run" docs/report.png
 
 lint: install
 	$(BIN)/ruff check .

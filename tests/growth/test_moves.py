@@ -76,9 +76,11 @@ def test_no_move_goes_where_it_is_not_allowed(cubic):
 def test_a_grown_child_starts_as_its_parent_and_a_pruned_one_is_smaller(baseline):
     problem = prepare(baseline, spring_data(cubic=3.0, lag=0.2), TrainingSettings(iterations=2))
     sizes = StructureSettings(hidden=(2,), extra_states=1)
-    parent = train(problem, named("S-DP", baseline.signals, sizes), 0).model
+    dense = train(problem, named("S-DP", baseline.signals, sizes), 0).model
+    step = next(move for move in moves_of(problem, problem.refitted) if move.family == "block")
+    sparse = train(problem, step.structure, 0, start=problem.refitted, move=step).model
     families = set()
-    for _ in range(2):
+    for parent in (problem.refitted, sparse, dense):
         moves = pickle.loads(pickle.dumps(moves_of(problem, parent)))
         families |= {move.family for move in moves}
         for move in moves:
@@ -89,8 +91,6 @@ def test_a_grown_child_starts_as_its_parent_and_a_pruned_one_is_smaller(baseline
                 np.testing.assert_allclose(
                     outputs(child_of(parent, move), problem), outputs(parent, problem), atol=1e-9
                 )
-        step = min((move for move in moves if not move.family.startswith("drop")), key=lambda move: move.ratio)
-        parent = train(problem, step.structure, 0, start=parent, move=step).model
     assert {"block", "edge", "lag", "resonance", "widen", "drop unit", "drop state", "drop read"} <= families
 
 
