@@ -47,8 +47,8 @@ def clearly_worse(score: Score, than: Score) -> bool:
     ours, theirs = _handicap(score), _handicap(than)
     differences = [a * ours - b * theirs for a, b in zip(score.segments, than.segments, strict=True)]
     gap, loss = ranking_loss(score) - ranking_loss(than), ranking_loss(than)
-    # However uneven the segments, a model with half as much loss again is worse.
-    return gap > max(min(_error_of_mean(differences), loss / 2), max(NEGLIGIBLE, LUCK / than.samples) * loss)
+    # However uneven the segments, a model with a quarter more loss is worse.
+    return gap > max(min(_error_of_mean(differences), loss / 4), max(NEGLIGIBLE, LUCK / than.samples) * loss)
 
 
 def _error_of_mean(values: Sequence[float]) -> float:
