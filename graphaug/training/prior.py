@@ -13,6 +13,8 @@ from graphaug.structure.ports import F_BASE, Port
 HIDDEN_SCALE = 3.0
 # A block with few inputs sees enough data to place a sharp corner, which takes large weights in its first layer.
 SHARP_SCALE = 16.0
+# Between two hidden layers a unit sums many inputs of size one.
+INNER_SCALE = 1.5
 STATE_SCALE = 3.0
 LARGEST_SHARE = 0.2
 
@@ -97,6 +99,8 @@ def _learned_scales(dynamics: Dynamics) -> Array:
         scale[index] = sizes[edge]
     for block in structure.blocks:
         place = layout.blocks[block.name]
+        for weights, _ in place.layers[1:-1]:
+            scale[weights] = INNER_SCALE / np.sqrt(weights.shape[1])
         for part in place.layers[0] if place.layers else ():
             scale[part] = max(HIDDEN_SCALE, SHARP_SCALE / block.inputs)
         for output in range(block.outputs):

@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from graphaug.data.record import Record
 from graphaug.errors import TrainingError
 from graphaug.model.model import Model
@@ -19,7 +17,7 @@ from graphaug.training.schedule import Schedule
 from graphaug.training.splitting import without_fold
 from graphaug.training.stage import Progress
 from graphaug.training.starting import fresh_model, moved_model
-from graphaug.training.validation import drift, long_run_loss, out_of_fold, score
+from graphaug.training.validation import BLOWN_UP, drift, long_run_loss, out_of_fold, score
 
 # Above this many parameters an iteration of Levenberg-Marquardt, which costs their square, loses to Adam.
 ADAM_FROM = 2500
@@ -73,7 +71,7 @@ def train(
             if promising is not None and fold + 1 < count and not promising(trained.score):
                 trained = replace(trained, finished=False)
                 break
-    if not np.isfinite(trained.score.loss):
+    if not trained.score.loss < BLOWN_UP**2:
         raise TrainingError("its free-run simulation of the validation data blows up")
     if trained.finished:
         drifted = drift(problem, trained.model, trained.score.loss)
