@@ -48,7 +48,8 @@ def clearly_worse(score: Score, than: Score) -> bool:
     differences = [a * ours - b * theirs for a, b in zip(score.segments, than.segments, strict=True)]
     gap, loss = ranking_loss(score) - ranking_loss(than), ranking_loss(than)
     # However uneven the segments, a model with a quarter more loss is worse.
-    return gap > max(min(_error_of_mean(differences), loss / 4), max(NEGLIGIBLE, LUCK / than.samples) * loss)
+    doubt = min(max(_error_of_mean(differences), LUCK * than.correlation / than.samples * loss), loss / 4)
+    return gap > max(doubt, NEGLIGIBLE * loss, LUCK / than.samples * loss)
 
 
 def _error_of_mean(values: Sequence[float]) -> float:

@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from graphaug.data.record import Record
 from graphaug.errors import TrainingError
 from graphaug.model.model import Model
@@ -17,7 +19,7 @@ from graphaug.training.schedule import Schedule
 from graphaug.training.splitting import without_fold
 from graphaug.training.stage import Progress
 from graphaug.training.starting import fresh_model, moved_model
-from graphaug.training.validation import BLOWN_UP, drift, long_run_loss, out_of_fold, score
+from graphaug.training.validation import BLOWN_UP, drift, errors, held_out_errors, long_run_loss, score, summarise
 
 # Above this many parameters an iteration of Levenberg-Marquardt, which costs their square, loses to Adam.
 ADAM_FROM = 2500
@@ -64,10 +66,12 @@ def train(
     if count:
         # Until a fold has its own model, the one trained on all data stands in. That flatters it, so a score
         # that is hopeless even so ends the training.
-        models = [trained.model] * count
+        pooled = [errors(trained.model, record) for record in problem.train]
         for fold, parent in enumerate(list(folds) or [None] * count):
-            models[fold] = fit(parent, without_fold(problem.train, problem.folds, fold), count - fold).model
-            trained = replace(trained, score=out_of_fold(problem, models), folds=tuple(models))
+            model = fit(parent, without_fold(problem.train, problem.folds, fold), count - fold).model
+            held = held_out_errors(problem, fold, model)
+            pooled = [np.where(np.isnan(new), old, new) for old, new in zip(pooled, held, strict=True)]
+            trained = replace(trained, score=summarise(model, pooled), folds=(*trained.folds, model))
             if promising is not None and fold + 1 < count and not promising(trained.score):
                 trained = replace(trained, finished=False)
                 break

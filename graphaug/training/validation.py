@@ -22,15 +22,20 @@ def score(problem: Problem, model: Model) -> Score:
     return summarise(model, [errors(model, record) for record in problem.validation or problem.train])
 
 
-def out_of_fold(problem: Problem, models: Sequence[Model]) -> Score:
-    """Each training sample is scored by the free run of the model whose fold held it out."""
-    warmup, pooled = problem.refitted.warmup, []
+def held_out_errors(problem: Problem, fold: int, model: Model) -> list[Array]:
+    """The errors on each training record after the warm-up, with NaN outside the blocks that `fold` holds out.
+
+    Each block is reached by a run that begins from a warm-up of its own, some way before it, as a run on new data would.
+    One run from the record's start would reward extra states that replay this record's slow disturbances.
+    """
+    parts = []
     for record, folds in zip(problem.train, problem.folds, strict=True):
-        pooled.append(np.full_like(record.y[warmup:], np.nan))
-        for fold in np.unique(folds[warmup:]):
-            held = folds[warmup:] == fold
-            pooled[-1][held] = errors(models[fold], record)[held]
-    return summarise(problem.refitted, pooled)
+        part = np.full_like(record.y, np.nan)
+        for start, stop in np.flatnonzero(np.diff(folds == fold, prepend=False, append=False)).reshape(-1, 2):
+            first = max(0, start - (stop - start) - model.warmup)
+            part[start:stop] = errors(model, record.part(first, stop))[start - stop :]
+        parts.append(part[model.warmup :])
+    return parts
 
 
 def errors(model: Model, record: Record) -> Array:

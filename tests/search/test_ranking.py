@@ -67,3 +67,9 @@ def test_one_more_weight_is_simpler_than_two_more_connections():
 
 def test_the_hypervolume_is_the_dominated_area():
     assert hypervolume([(1, 3), (2, 1), (3, 2), (5, 0)], (4, 4)) == 1 * 1 + 2 * 3
+
+
+def test_correlated_residuals_leave_more_to_luck():
+    worse, best = scored(SHARED + 0.05), scored(SHARED)
+    assert clearly_worse(worse, best)
+    assert not clearly_worse(worse, replace(best, correlation=50.0))

@@ -15,7 +15,7 @@ from graphaug.training.levenberg import simulate_windows
 from graphaug.training.prepare import prepare
 from graphaug.training.starting import fresh_model
 from graphaug.training.trainer import refit, train
-from graphaug.training.validation import drift, long_run_loss
+from graphaug.training.validation import drift, held_out_errors, long_run_loss
 from graphaug.training.windows import correlation_length, cut
 from tests.training.systems import NOISE, STEP, excitation, integrate, oscillator, record, spring_data, spring_record
 
@@ -125,6 +125,20 @@ def test_no_fold_learns_from_the_outputs_that_it_holds_out():
         results.append(train(data, parent.model.structure, 0, start=parent.model, folds=parent.folds))
     np.testing.assert_array_equal(results[0].folds[1].parameters, results[1].folds[1].parameters)
     assert not np.allclose(results[0].folds[0].parameters, results[1].folds[0].parameters)
+
+
+def test_a_held_out_block_is_scored_from_a_warm_up_of_its_own():
+    """So no state that was set at the start of the record can help it."""
+    problem = prepare(oscillator(), Dataset((spring_record(980, 0),), STEP, warmup=20), TrainingSettings())
+    (whole,), held = problem.train, problem.folds[0][20:] == 3
+    (errors,) = held_out_errors(problem, 3, problem.refitted)
+    np.testing.assert_array_equal(np.isfinite(errors[:, 0]), held)
+    assert np.sqrt(np.nanmean(errors**2)) * problem.refitted.dynamics.normalisation.y.scale[0] < 1.2 * NOISE
+    for rows, matters in ((slice(0, 160), False), (slice(160, 180), True)):
+        y = whole.y.copy()
+        y[rows] += 1
+        (changed,) = held_out_errors(replace(problem, train=(Record(whole.u, y),)), 3, problem.refitted)
+        assert np.array_equal(changed, errors, equal_nan=True) != matters
 
 
 def test_the_refit_learns_from_the_held_out_part():
