@@ -10,6 +10,7 @@ from graphaug.search.interrupt import uninterrupted
 from graphaug.search.job import Job
 from graphaug.search.ledger import Ledger
 from graphaug.search.progress import Progress, Status
+from graphaug.search.ranking import ranking_loss
 from graphaug.search.space import Space
 from graphaug.search.strategies.base import Strategy
 from graphaug.search.trials import Trials
@@ -33,6 +34,8 @@ class Coordinator:
     def run(self) -> None:
         while True:
             self._fill_queue()
+            if not self._out and self._awaits_result:
+                self._tell(f"The search ends early: the strategy {self.space.search.strategy} has no more to try.")
             if not self._out or self._past(self.budget.waiting_ends):
                 return
             with uninterrupted():
@@ -42,8 +45,11 @@ class Coordinator:
                 if isinstance(event, Candidate):
                     self._record(event)
                 elif event:
-                    self.ledger.notes.append(event)
-                    self.progress.say(event)
+                    self._tell(event)
+
+    def _tell(self, note: str) -> None:
+        self.ledger.notes.append(note)
+        self.progress.say(note)
 
     def _past(self, moment: float) -> bool:
         """However small the budget, a search waits for its first candidate."""
@@ -66,7 +72,7 @@ class Coordinator:
                     self.trials.withdraw()
                     self._awaits_result = True
                     return
-                front = tuple((member.parameters, member.score.loss) for member in self.ledger.front if member.score)
+                front = tuple((c.parameters, ranking_loss(c.score)) for c in self.ledger.steady_front if c.score)
                 job = Job(self.trials.start(proposal.structure), proposal, front, None, self.space)
                 self.pool.submit(job, self._job_deadline())
                 self._out += 1

@@ -10,6 +10,7 @@ import numpy as np
 from graphaug.errors import TrainingError
 from graphaug.growth.moves import next_moves
 from graphaug.search.candidate import Candidate, Proposal
+from graphaug.search.ranking import ranking_loss
 from graphaug.search.space import Space
 from graphaug.training.move import Move
 from graphaug.training.problem import Problem
@@ -58,7 +59,7 @@ def run_job(problem: Problem, job: Job) -> Candidate:
         return job.candidate(problem, "failed", time.monotonic() - began, reason=str(error) or repr(error))
     seconds = time.monotonic() - began
     moves: tuple[Move, ...] = ()
-    near = trained.score.loss <= max(rival * EXPLORED_MARGIN, proposal.worthwhile)
+    near = ranking_loss(trained.score) <= max(rival * EXPLORED_MARGIN, proposal.worthwhile)
     in_time = deadline is None or time.monotonic() + seconds < deadline
     if proposal.explore and job.space and trained.finished and near and in_time and trained.model.dynamics.traced:
         moves = next_moves(problem, trained.model, job.space.allows, job.space.admits, proposal.seed)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from graphaug.search.budget import Budget
 from graphaug.search.candidate import Candidate
-from graphaug.search.ranking import pareto_front, recommend
+from graphaug.search.ranking import pareto_front, ranking_loss, recommend
 from graphaug.search.store.folder import RunFolder
 from graphaug.search.store.journal import Entry, append_entry, thinned
 from graphaug.search.store.models import save_model
@@ -19,13 +19,14 @@ _REST_FACTOR = 50
 
 
 class Ledger:
-    """`entries` are by id, in order of finishing."""
+    """`entries` are by id, in order of finishing. `steady_front` is the front with drift counted against a loss."""
 
     def __init__(
         self, folder: RunFolder | None, settings: SearchSettings, budget: Budget, earlier: Iterable[Entry] = ()
     ) -> None:
         self.entries = {entry.candidate.id: entry for entry in earlier}
         self.front = pareto_front(self.candidates)
+        self.steady_front = pareto_front(self.candidates, ranking_loss)
         self.notes: list[str] = []
         self._folder, self._settings, self._budget = folder, settings, budget
         self._summary = Summary(folder) if folder else None
@@ -45,6 +46,7 @@ class Ledger:
         """The other candidates so far stay listed, but are neither recommended nor a bar for new ones to clear."""
         self._barred = self.entries.keys() - eligible
         self.front = pareto_front(self._eligible)
+        self.steady_front = pareto_front(self._eligible, ranking_loss)
 
     def add(self, candidate: Candidate) -> Entry:
         """Record a candidate. Its model, if it has one, goes to the folder, or else stays in memory."""
@@ -58,6 +60,7 @@ class Ledger:
             self._summary.encode(entry)  # Now, or it would count as the next rewrite's cost and lengthen its rest.
         self.entries[candidate.id], self._stale = entry, True
         self.front = pareto_front([*self.front, entry.candidate])
+        self.steady_front = pareto_front([*self.steady_front, entry.candidate], ranking_loss)
         return entry
 
     def verdict(self, state: str) -> Verdict:

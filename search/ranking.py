@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from graphaug.search.candidate import Candidate
 from graphaug.settings import SearchSettings
@@ -10,6 +10,9 @@ from graphaug.training.outcome import Score
 
 # A long simulation may be this many times worse than validation by chance, or because an integrator gathers noise.
 DRIFT_ALLOWED = 4.0
+# Extra states that do not settle within the record are not pinned down by it, and wander on a longer input. A model
+# whose states never settle must be better by the same factor as above, which a true hidden integrator easily is.
+MEMORY_ALLOWED = 0.05
 # A difference in loss below this share, half as much in RMSE, is of no use to anyone however certain it is.
 NEGLIGIBLE = 0.01
 # Of hundreds of equally good models, the luckiest beats the rest by about this many independent squared errors.
@@ -20,11 +23,13 @@ CONNECTION_CHARGE = 3
 
 
 def drifts(score: Score) -> bool:
-    return not score.drift <= DRIFT_ALLOWED
+    return not score.drift <= DRIFT_ALLOWED or score.memory > MEMORY_ALLOWED
 
 
 def _handicap(score: Score) -> float:
-    return min(score.drift / DRIFT_ALLOWED, 1e30) if drifts(score) else 1.0
+    unsettled = max(0.0, score.memory - MEMORY_ALLOWED) / (1 - MEMORY_ALLOWED)
+    strayed = 1.0 if score.drift <= DRIFT_ALLOWED else min(1e30, score.drift / DRIFT_ALLOWED)
+    return strayed * DRIFT_ALLOWED ** math.sqrt(unsettled)
 
 
 def ranking_loss(score: Score) -> float:
@@ -63,15 +68,15 @@ def _scored(candidates: Iterable[Candidate]) -> list[tuple[Candidate, Score]]:
     return [(c, c.score) for c in candidates if c.status == "complete" and c.score is not None]
 
 
-def pareto_front(candidates: Iterable[Candidate]) -> list[Candidate]:
-    """The complete candidates that no other beats in both validation loss and parameter count, smallest first."""
+def pareto_front(
+    candidates: Iterable[Candidate], loss: Callable[[Score], float] = lambda score: score.loss
+) -> list[Candidate]:
+    """The complete candidates that no other beats in both loss and parameter count, smallest first."""
     front, lowest = [], math.inf
-    for candidate, score in sorted(
-        _scored(candidates), key=lambda pair: (pair[0].parameters, pair[1].loss, pair[0].id)
-    ):
-        if score.loss < lowest:
+    for candidate, score in sorted(_scored(candidates), key=lambda p: (p[0].parameters, loss(p[1]), p[0].id)):
+        if loss(score) < lowest:
             front.append(candidate)
-            lowest = score.loss
+            lowest = loss(score)
     return front
 
 
@@ -86,11 +91,8 @@ def recommend(candidates: Iterable[Candidate], settings: SearchSettings) -> Cand
     if settings.rule == "bic":
         count = max(lowest.samples / lowest.correlation, 2.0)
         return min(scored, key=lambda p: count * math.log(ranking_loss(p[1])) + p[0].parameters * math.log(count))[0]
-    contenders, level = [], math.inf
-    for candidate, score in sorted(scored, key=lambda pair: (pair[0].parameters, ranking_loss(pair[1]), pair[0].id)):
-        if ranking_loss(score) < level:
-            level = ranking_loss(score)
-            contenders += [] if clearly_worse(score, lowest) else [candidate]
+    front = _scored(pareto_front((candidate for candidate, _ in scored), ranking_loss))
+    contenders = [candidate for candidate, score in front if not clearly_worse(score, lowest)]
     return min(contenders, key=complexity, default=best)
 
 

@@ -8,7 +8,7 @@ from graphaug.model.ablation import learned_edges
 from graphaug.search.candidate import Candidate
 from graphaug.search.finding import attachment, is_dense, summarise
 from graphaug.search.phrases import counted
-from graphaug.search.ranking import clearly_worse, drifts
+from graphaug.search.ranking import DRIFT_ALLOWED, clearly_worse, drifts
 from graphaug.structure.structure import Structure, baseline_edges
 from graphaug.training.outcome import Score
 
@@ -140,4 +140,6 @@ class Verdict:
 def _drift(score: Score) -> str:
     if not math.isfinite(score.drift):
         return "blows up in a long simulation"
+    if score.drift <= DRIFT_ALLOWED:
+        return f"can drift: {score.memory:.0%} of a change in its extra states outlasts the longest training record"
     return f"drifts: in a long simulation of the training data its loss is {score.drift:.3g} times that in validation"

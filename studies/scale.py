@@ -79,7 +79,8 @@ def print_workers(samples: int, budget: float) -> None:
     )
     baseline, dataset, rates = chain.baseline(), chain.dataset("a", samples=samples), []
     for jobs in (1, 2):
-        result = searched(baseline, dataset, budget, jobs=jobs)
+        # With a number of trials to reach, the search does not end early.
+        result = searched(baseline, dataset, budget, jobs=jobs, trials=10**6)
         complete = sum(candidate.status == "complete" for candidate in result.candidates)
         rates.append(60 * len(result.candidates) / result.seconds)
         table.row(jobs, len(result.candidates), complete, rates[-1], rates[-1] / rates[0])

@@ -13,7 +13,8 @@ class Score:
     `rmse` is in the user's units. `segments` is the loss on each of a few consecutive stretches, the same for every
     model of a problem and long enough to hold the residuals' correlation. `samples` counts the values scored, and
     `correlation` is how many of them are worth one independent value. `drift` is the loss in a long simulation
-    of the training data over `loss`; it is infinite if the model blows up.
+    of the training data over `loss`; it is infinite if the model blows up. `memory` is the share of a change in the
+    extra states that is left at the end of that simulation.
     """
 
     loss: float
@@ -22,6 +23,7 @@ class Score:
     samples: int
     correlation: float
     drift: float = 1.0
+    memory: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

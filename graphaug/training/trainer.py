@@ -19,10 +19,19 @@ from graphaug.training.schedule import Schedule
 from graphaug.training.splitting import without_fold
 from graphaug.training.stage import Progress
 from graphaug.training.starting import fresh_model, moved_model
-from graphaug.training.validation import BLOWN_UP, drift, errors, held_out_errors, long_run_loss, score, summarise
+from graphaug.training.validation import (
+    BLOWN_UP,
+    drift,
+    errors,
+    held_out_errors,
+    long_run_loss,
+    memory,
+    score,
+    summarise,
+)
 
 # Above this many parameters an iteration of Levenberg-Marquardt, which costs their square, loses to Adam.
-ADAM_FROM = 2500
+ADAM_FROM = 1500
 # Full training is undone if it leaves the validation loss this many times higher than short training did.
 OVERTRAINED = 1.05
 
@@ -78,8 +87,8 @@ def train(
     if not trained.score.loss < BLOWN_UP**2:
         raise TrainingError("its free-run simulation of the validation data blows up")
     if trained.finished:
-        drifted = drift(problem, trained.model, trained.score.loss)
-        trained = replace(trained, score=replace(trained.score, drift=drifted))
+        drifted, kept = drift(problem, trained.model, trained.score.loss), memory(problem, trained.model)
+        trained = replace(trained, score=replace(trained.score, drift=drifted, memory=kept))
     return replace(trained, notes=notes)
 
 

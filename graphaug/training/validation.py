@@ -6,6 +6,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
+from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
 from graphaug.model.simulation import free_run
 from graphaug.training.outcome import Score
@@ -25,7 +26,7 @@ def score(problem: Problem, model: Model) -> Score:
 def held_out_errors(problem: Problem, fold: int, model: Model) -> list[Array]:
     """The errors on each training record after the warm-up, with NaN outside the blocks that `fold` holds out.
 
-    Each block is reached by a run that begins from a warm-up of its own, some way before it, as a run on new data would.
+    Each block is reached by a run that begins from a warm-up of its own, one block before it, as on new data.
     One run from the record's start would reward extra states that replay this record's slow disturbances.
     """
     parts = []
@@ -73,6 +74,22 @@ def drift(problem: Problem, model: Model, loss: float) -> float:
     if np.any(np.abs(errors(model, Record(u, record.y))) > BLOWN_UP):
         return np.inf
     return long_run_loss(problem, model) / max(loss, 1e-300)
+
+
+def memory(problem: Problem, model: Model) -> float:
+    """The share, at most 1, of a change in the extra states that is left after the longest training record."""
+    extra = slice(len(model.structure.signals.states), None)
+    if not model.structure.extra_states:
+        return 0.0
+    record, nudge = max(problem.train, key=len).part(0, LONG_RUN), 1e-6
+    with np.errstate(all="ignore"):
+        run = free_run(model, record.part(0, model.warmup), model.warmup)
+        starts = run.states[-1] + nudge * np.eye(model.structure.state_count)[extra]
+        starts = np.vstack([run.states[-1], starts])
+        u = np.repeat(record.u[None, model.warmup :], len(starts), axis=0)
+        ends = executor_for(model.dynamics).rollout(model.parameters, starts, u)[0][:, -1, extra]
+        left = (ends[1:] - ends[0]) / nudge
+    return min(1.0, float(np.abs(np.linalg.eigvals(left)).max())) if np.isfinite(left).all() else 1.0
 
 
 def long_run_loss(problem: Problem, model: Model) -> float:

@@ -95,6 +95,7 @@ def _score_to_json(score: Score) -> dict[str, Any]:
         "samples": int(score.samples),
         "correlation": _number(score.correlation),
         "drift": _number(score.drift),
+        "memory": _number(score.memory),
     }
 
 
@@ -106,4 +107,5 @@ def _score_from_json(content: dict[str, Any]) -> Score:
         samples=int(content["samples"]),
         correlation=float(content["correlation"]),
         drift=float(content["drift"]),
+        memory=float(content["memory"]),
     )

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from graphaug.search.candidate import Candidate
-from graphaug.search.ranking import ranking_loss
+from graphaug.search.ranking import pareto_front, ranking_loss
 from graphaug.training.move import Move
 
 # All values here are natural logarithms of loss, so 0.01 is one per cent.
@@ -46,8 +46,7 @@ class Agenda:
 
     def record(self, candidate: Candidate) -> None:
         if level_of(candidate) < self.level_at(candidate.parameters):
-            rest = [c for c in self.front if c.parameters < candidate.parameters or level_of(c) < level_of(candidate)]
-            self.front = sorted([*rest, candidate], key=lambda member: member.parameters)
+            self.front = pareto_front([*self.front, candidate], ranking_loss)
             self._sizes, self._levels = [c.parameters for c in self.front], [level_of(c) for c in self.front]
             if score := self.front[-1].score:  # The less independent data there is, the dearer a parameter.
                 self._price = min(max(0.5 * score.correlation / score.samples, LEAST_PRICE), HIGHEST_PRICE)

@@ -24,6 +24,7 @@ def test_sound_physics_gets_nothing_added_and_the_search_ends_by_itself():
     assert result.model.structure.parameter_count == 0
     assert len(result.candidates) > 5
     assert "is enough" in result.finding
+    assert "ends early" in result.notes[-1]
 
 
 def test_an_exact_equation_gets_no_correction():

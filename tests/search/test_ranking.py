@@ -73,3 +73,10 @@ def test_correlated_residuals_leave_more_to_luck():
     worse, best = scored(SHARED + 0.05), scored(SHARED)
     assert clearly_worse(worse, best)
     assert not clearly_worse(worse, replace(best, correlation=50.0))
+
+
+@pytest.mark.parametrize(("loss", "expected"), [(1.0, 0), (0.1, 1)])
+def test_extra_states_that_never_settle_must_be_far_better(loss, expected):
+    restless = candidate(1, 10, loss)
+    restless = replace(restless, score=replace(restless.score, memory=1.0))
+    assert recommend([candidate(0, 20, 2.0), restless], SearchSettings()).id == expected

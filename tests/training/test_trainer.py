@@ -10,12 +10,13 @@ from graphaug.model.executors import executor_for
 from graphaug.model.simulation import free_run
 from graphaug.settings import StructureSettings, TrainingSettings
 from graphaug.structure.catalogue import named
+from graphaug.structure.ports import Edge, Port
 from graphaug.training import normal_equations
 from graphaug.training.levenberg import simulate_windows
 from graphaug.training.prepare import prepare
 from graphaug.training.starting import fresh_model
 from graphaug.training.trainer import refit, train
-from graphaug.training.validation import drift, held_out_errors, long_run_loss
+from graphaug.training.validation import drift, held_out_errors, long_run_loss, memory
 from graphaug.training.windows import correlation_length, cut
 from tests.training.systems import NOISE, STEP, excitation, integrate, oscillator, record, spring_data, spring_record
 
@@ -72,6 +73,14 @@ def test_a_model_that_cannot_be_simulated_fails_with_a_reason(problem, trained):
 def test_a_model_that_blows_up_in_a_long_run_drifts_without_limit(problem):
     assert drift(problem, problem.refitted, long_run_loss(problem, problem.refitted)) == pytest.approx(1.0)
     assert drift(problem, replace(problem.refitted, parameters=np.array([4.0, -0.5])), 1.0) == np.inf
+
+
+@pytest.mark.parametrize("decay", [0.0, 1e-3, 0.1])
+def test_the_memory_of_an_extra_state_is_its_decay_over_the_record(problem, decay):
+    plain, extra = problem.refitted.structure, Port("x", 2)
+    edges = (*plain.edges, Edge(extra, Port("rate", 2), -decay), Edge(extra, Port("y", 0)))
+    dynamics = replace(problem.refitted.dynamics, structure=replace(plain, edges=edges, extra_states=1))
+    assert memory(problem, fresh_model(problem, dynamics, 0)) == pytest.approx(np.exp(-decay * 1170), abs=1e-6)
 
 
 @pytest.mark.parametrize(("single", "tolerance"), [(False, 1e-6), (True, 2e-3)])
