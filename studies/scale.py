@@ -71,31 +71,31 @@ def print_crossover(samples: int, seconds: float, jobs: int | None) -> None:
     print(f"\nAdam first wins at {won[0]} parameters." if won else "\nAdam wins at none of these sizes.")
 
 
-def print_workers(samples: int, budget: float) -> None:
+def print_workers(samples: int, trials: int) -> None:
+    """Equal counts and not equal times, because a search's later candidates are larger and slower than its first."""
     table = Table(
-        f"The default search for {budget:g} s.",
-        ["workers", "candidates", "fully trained", "a minute", "x one worker"],
+        f"The default search for {trials} candidates, from the call to the end of its evidence.",
+        ["workers", "seconds", "fully trained", "a minute", "x one worker"],
         first=10,
     )
     baseline, dataset, rates = chain.baseline(), chain.dataset("a", samples=samples), []
     for jobs in (1, 2):
-        # With a number of trials to reach, the search does not end early.
-        result = searched(baseline, dataset, budget, jobs=jobs, trials=10**6)
+        result = searched(baseline, dataset, 1e6, jobs=jobs, trials=trials)
         complete = sum(candidate.status == "complete" for candidate in result.candidates)
         rates.append(60 * len(result.candidates) / result.seconds)
-        table.row(jobs, len(result.candidates), complete, rates[-1], rates[-1] / rates[0])
+        table.row(jobs, result.seconds, complete, rates[-1], rates[-1] / rates[0])
 
 
 def run(
     only: list[str] | None = None, samples: int = 2 * chain.PERIOD, budget: float = 60.0, jobs: int | None = None
 ) -> None:
-    """Measure iterations (1, 10 and 100 times --samples), workers, crossover (a third of --budget a fit) and help."""
+    """Measure iterations (1, 10 and 100 times --samples), workers (4 x --budget trials), crossover and help."""
     parts = select(["iterations", "workers", "crossover", "help"], only)
     # First, while this process is small: a child's peak memory starts from its parent's.
     if "iterations" in parts:
         print_iterations(samples)
     if "workers" in parts:
-        print_workers(samples, budget)
+        print_workers(samples, max(1, round(4 * budget)))
     if "crossover" in parts:
         print_crossover(samples, budget / 3, jobs)
     if "help" in parts:
