@@ -43,7 +43,7 @@ def _data(dataset: Dataset) -> Iterator[str]:
     yield f"Data: sample time {dataset.sample_time:.6g} s"
     for role, records in (("train", dataset.train), ("validation", dataset.validation), ("test", dataset.test)):
         if not records:
-            yield f"  {role:<10}  none{'; it will be held out of train' if role == 'validation' else ''}"
+            yield f"  {role:<10}  none{'; it will come out of train' if role == 'validation' else ''}"
             continue
         yield f"  {role:<10}  {plural(len(records), 'record')}, {sum(map(len, records))} samples"
         for record in records[:_RECORDS_SHOWN]:
