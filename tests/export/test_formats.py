@@ -10,9 +10,9 @@ from graphaug import InputError
 from graphaug.export.control import to_control
 from graphaug.export.formats import FORMATS, export
 from graphaug.expression.operations import OPERATIONS
-from graphaug.structure.sampling import random_structure
 from tests.export.consumers import CONSUMERS, GCC, in_python
 from tests.export.models import AWKWARD, CASES, case, every_operation, measurements, random_model
+from tests.structure.sampling import random_structure
 
 
 @pytest.mark.parametrize("consumer", CONSUMERS)

@@ -8,9 +8,9 @@ from graphaug.model.executors import executor_for
 from graphaug.settings import StructureSettings
 from graphaug.structure.catalogue import NAMES, named
 from graphaug.structure.ports import Port
-from graphaug.structure.sampling import random_structure
 from graphaug.structure.structure import Structure
 from tests.structure import systems
+from tests.structure.sampling import random_structure
 from tests.structure.systems import GAIN
 
 DISCRETE, CONTINUOUS = systems.baseline(continuous=False), systems.baseline(continuous=True)

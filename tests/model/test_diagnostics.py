@@ -9,7 +9,6 @@ from graphaug.model.observation import observe
 from graphaug.model.shapes import block_effects, block_samples
 from graphaug.structure.block import Block
 from graphaug.structure.catalogue import named
-from graphaug.structure.sampling import random_structure
 from tests.model.examples import (
     UNITS,
     A,
@@ -23,6 +22,7 @@ from tests.model.examples import (
     structure_with,
     with_one_unit,
 )
+from tests.structure.sampling import random_structure
 
 
 def observed(model):

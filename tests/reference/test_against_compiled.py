@@ -9,9 +9,9 @@ from graphaug.errors import InputError
 from graphaug.reference.executor import TorchExecutor
 from graphaug.reference.schedule import passes
 from graphaug.structure.ports import F_BASE, H_BASE, Edge, ports
-from graphaug.structure.sampling import pick, random_structure
 from graphaug.structure.structure import baseline_edges
 from tests.reference.models import BASELINES, dynamics_of, random_point
+from tests.structure.sampling import pick, random_structure
 
 
 def assert_executors_agree(dynamics, rng):

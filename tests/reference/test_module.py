@@ -11,9 +11,9 @@ from graphaug.reference.executor import TorchExecutor
 from graphaug.reference.module import LFRModule
 from graphaug.structure.block import Block
 from graphaug.structure.ports import F_BASE, Edge, Port
-from graphaug.structure.sampling import random_structure
 from graphaug.structure.structure import baseline_edges
 from tests.reference.models import BASELINES, PARAMETERS, SIGNALS, dynamics_of, random_point
+from tests.structure.sampling import random_structure
 
 
 def augmented(baseline, *edges, blocks=(), extra_states=0):

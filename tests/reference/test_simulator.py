@@ -7,8 +7,8 @@ import torch
 
 from graphaug import InputError, Model
 from graphaug.model.encoder import Encoder
-from graphaug.structure.sampling import random_structure
 from tests.reference.models import BASELINES, dynamics_of, random_point
+from tests.structure.sampling import random_structure
 
 
 def random_model(name):

@@ -4,9 +4,9 @@ import pytest
 from graphaug.search.finding import attachment, summarise
 from graphaug.structure.block import Block
 from graphaug.structure.catalogue import NAMES, named
-from graphaug.structure.sampling import random_structure
 from graphaug.structure.summary import nonlinear
 from tests.model.examples import continuous, structure_with
+from tests.structure.sampling import random_structure
 
 MODE = ["v -> xa1'", "xa1 -> xa2'", "xa2 -> xa1'", "xa2 -> v'", "v -> v'", "1 -> v'"]
 

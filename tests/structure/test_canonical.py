@@ -11,9 +11,9 @@ from graphaug.structure.catalogue import NAMES, named
 from graphaug.structure.ordering import canonical_ranks
 from graphaug.structure.ports import Edge, Port
 from graphaug.structure.pruning import live_edges
-from graphaug.structure.sampling import random_structure
 from graphaug.structure.structure import Structure
 from tests.structure import systems
+from tests.structure.sampling import random_structure
 from tests.structure.systems import CHAIN, TANKS
 
 

@@ -8,8 +8,8 @@ import pytest
 from graphaug.errors import InputError
 from graphaug.structure.catalogue import named
 from graphaug.structure.matrices import adjacency, from_adjacency, mask
-from graphaug.structure.sampling import random_structure
 from graphaug.structure.structure import Structure
+from tests.structure.sampling import random_structure
 from tests.structure.systems import CHAIN, TANKS
 
 AWKWARD = replace(TANKS, states=('<b>"a"&lt;\\N', "]; x -> y [\x01"))

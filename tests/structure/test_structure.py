@@ -10,8 +10,8 @@ import pytest
 from graphaug.errors import InputError
 from graphaug.structure.block import Block
 from graphaug.structure.ports import Edge, Port
-from graphaug.structure.sampling import random_structure
 from graphaug.structure.structure import Structure, baseline_edges
+from tests.structure.sampling import random_structure
 from tests.structure.systems import CHAIN, TANKS
 
 STORED = Path(__file__).parents[1] / "fixtures" / "structure_1.json"

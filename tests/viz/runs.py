@@ -8,7 +8,7 @@ from graphaug import Baseline
 from graphaug.data.record import Dataset, Record
 from graphaug.search.candidate import Candidate
 from graphaug.search.store.journal import Entry
-from graphaug.structure.sampling import random_structure
+from tests.structure.sampling import random_structure
 
 STATE, INPUT, OUTPUT, PARAMETER = "<b>level</b>", "</script><i>", "<img src=x>", "<u>leak</u>"
 FILE = "</script><s>[a](b).csv"

@@ -9,13 +9,13 @@ from graphaug.errors import InputError
 from graphaug.settings import StructureSettings
 from graphaug.structure.catalogue import NAMES, named
 from graphaug.structure.matrices import mask
-from graphaug.structure.sampling import random_structure
 from graphaug.structure.structure import Structure
 from graphaug.viz import figures
 from graphaug.viz.diagram import block_diagram, signal_diagram
 from graphaug.viz.edges import describe_edges
 from graphaug.viz.graph import graph_spec
 from graphaug.viz.mask import mask_spec
+from tests.structure.sampling import random_structure
 from tests.viz.structures import chain, through_physics_twice, with_hidden_mode, with_spring
 
 RANDOM = [
