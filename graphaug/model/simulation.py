@@ -45,10 +45,10 @@ def filled(y: Array) -> Array:
     return y
 
 
-def free_run(model: Model, record: Record, warmup: int, refine: bool = True) -> Run:
+def free_run(model: Model, record: Record, warmup: int) -> Run:
     """Simulate a record, reading its outputs from the first `warmup` rows only."""
     warmup = min(warmup, len(record))
-    start, initial = _warm_up(model, record.u[None, :warmup], record.y[None, :warmup], refine)
+    start, initial = _warm_up(model, record.u[None, :warmup], record.y[None, :warmup])
     states, outputs = executor_for(model.dynamics).rollout(model.parameters, initial, record.u[None, start:])
     echo = filled(record.y[:warmup])[:start]
     return Run(start, np.vstack([np.repeat(initial, start, axis=0), states[0]]), np.vstack([echo, outputs[0]]))
@@ -58,11 +58,11 @@ def states_at(model: Model, record: Record, at: Array, warmup: int) -> Array:
     """The state at each of the samples `at`, from the `warmup` samples before it: (len(at), states)."""
     rows = np.asarray(at)[:, None] + np.arange(-warmup, 0)
     u = record.u[rows]
-    start, initial = _warm_up(model, u, record.y[rows], refine=True)
+    start, initial = _warm_up(model, u, record.y[rows])
     return executor_for(model.dynamics).rollout(model.parameters, initial, u[:, start:])[0][:, -1]
 
 
-def _warm_up(model: Model, u: Array, y: Array, refine: bool) -> tuple[int, Array]:
+def _warm_up(model: Model, u: Array, y: Array) -> tuple[int, Array]:
     """A sample of the warm-ups u, y (windows, samples, signals), and the state of each window there."""
     encoder, (windows, samples, _) = model.encoder, y.shape
     encodes = 0 < encoder.samples <= samples and not np.isnan(y).all()
@@ -73,7 +73,7 @@ def _warm_up(model: Model, u: Array, y: Array, refine: bool) -> tuple[int, Array
     else:
         start, covariance = 0, encoder.spread
         initial = np.tile(encoder.start, (windows, 1))
-    if refine and samples > (encoder.samples if encodes else 0):
+    if samples > (encoder.samples if encodes else 0):
         initial = refined(model, initial, covariance, u[:, start:], y[:, start:])
     return start, initial
 
