@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from graphaug.model.model import Model
     from graphaug.physics.baseline import Baseline
     from graphaug.search.result import Result
-    from graphaug.search.run import Views
+    from graphaug.search.running.claim import Views
     from graphaug.structure.structure import Structure
 
 PathLike = str | os.PathLike[str]
@@ -42,7 +42,7 @@ def discover(
     """
     started = time.monotonic()
     from graphaug.request import make_request
-    from graphaug.search.searching import run_search
+    from graphaug.search.running.discover import run_search
 
     settings |= {"sample_time": sample_time, "warmup": warmup, "columns": columns}
     return run_search(make_request(baseline, (train, validation, test), settings, out, started), _views(progress))
@@ -71,7 +71,7 @@ def fit(
 
     from graphaug.model.model import Model
     from graphaug.request import make_request
-    from graphaug.search.fitting import run_fit
+    from graphaug.search.running.fit import run_fit
     from graphaug.structure.resolve import resolve
 
     settings |= {"sample_time": sample_time, "warmup": warmup, "columns": columns}
@@ -93,19 +93,19 @@ def load(path: PathLike, *, baseline: Baseline | None = None, modules: Mapping[s
     No file holds Python code. Give `baseline` if the physics could not be traced, and `modules`, by block name, for
     learned blocks that are your own torch modules.
     """
-    from graphaug.model import file
+    from graphaug.model import loading
 
     if Path(path).is_dir():
         from graphaug.search.store.folder import RunFolder
         from graphaug.search.store.models import recommended_model
 
         path = recommended_model(RunFolder(path))
-    return file.load(path, baseline=baseline, modules=modules)
+    return loading.load(path, baseline=baseline, modules=modules)
 
 
 def _views(progress: bool) -> Views:
-    from graphaug.search.progress import choose_progress
-    from graphaug.search.run import Views
+    from graphaug.search.running.claim import Views
+    from graphaug.search.terminal.progress import choose_progress
     from graphaug.viz.dashboard import attach_figures, trial_note
     from graphaug.viz.report import write_report
 

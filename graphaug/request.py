@@ -5,13 +5,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from graphaug.data.dataset import make_dataset
 from graphaug.data.record import Dataset
+from graphaug.data.records.dataset import make_dataset
 from graphaug.data.settings import DataSettings
 from graphaug.errors import InputError
 from graphaug.model.model import Model
 from graphaug.physics.baseline import Baseline
-from graphaug.search.run import Request
+from graphaug.search.running.claim import Request
 from graphaug.settings_check import build, names, split
 
 Sources = tuple[Any, Any, Any]

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from graphaug import limits
-from graphaug.data.dataset import ROLES, read_dataset
 from graphaug.data.files import read_text
-from graphaug.data.paths import locate
 from graphaug.data.record import Dataset
+from graphaug.data.records.dataset import ROLES, read_dataset
+from graphaug.data.records.paths import locate
 from graphaug.data.settings import DataSettings, RecordSettings
 from graphaug.errors import InputError
 from graphaug.physics.baseline import Baseline

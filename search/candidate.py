@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from graphaug.model.model import Model
 from graphaug.structure.structure import Structure
 from graphaug.training.move import Move
-from graphaug.training.outcome import Score
+from graphaug.training.trained import Score
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from graphaug.search.candidate import Candidate
 from graphaug.settings import SearchSettings
-from graphaug.training.outcome import Score
+from graphaug.training.trained import Score
 
 # A long simulation may be this many times worse than validation by chance, or because an integrator gathers noise.
 DRIFT_ALLOWED = 4.0

@@ -11,14 +11,14 @@ from graphaug.data.record import Dataset
 from graphaug.errors import InputError, TrainingError
 from graphaug.model.model import Model
 from graphaug.search.candidate import Candidate
-from graphaug.search.evidence import Evidence
+from graphaug.search.evidence.gathering import Evidence
 from graphaug.search.ranking import clearly_worse, pareto_front, recommend, standard_error
 from graphaug.search.store.folder import RunFolder
 from graphaug.search.store.journal import Entry, read_entries
 from graphaug.search.store.manifest import Manifest
 from graphaug.search.store.measurements import read_measurements
 from graphaug.search.store.models import load_baseline, load_model
-from graphaug.search.store.summary import TestFigures, Verdict, read_verdict
+from graphaug.search.store.summary import Outcome, TestFigures, read_outcome
 from graphaug.settings import SearchSettings
 from graphaug.signals import Signals
 from graphaug.structure.detection import describe
@@ -59,13 +59,13 @@ class Result:
         """Read a run folder, also while its search is running or after it was killed."""
         store = RunFolder(folder)
         manifest = Manifest.read(store)
-        verdict = read_verdict(store)
+        outcome = read_outcome(store)
         entries = read_entries(store.journal)
         refitted = load_baseline(store) if manifest.traced else None
         dataset, problem = read_measurements(store.data, refitted, manifest.training)
-        if verdict.state == "running":
-            verdict = _so_far(verdict, entries, manifest.search)
-        return assemble(entries, verdict, manifest, dataset, problem, store.path)
+        if outcome.state == "running":
+            outcome = _so_far(outcome, entries, manifest.search)
+        return assemble(entries, outcome, manifest, dataset, problem, store.path)
 
     def __repr__(self) -> str:
         choice = f"{self.recommended.id} ({self.name_of(self.recommended.id)})" if self.recommended else "none"
@@ -182,7 +182,7 @@ def why_no_model(result: Result) -> str:
 
 def assemble(
     entries: Iterable[Entry],
-    verdict: Verdict,
+    outcome: Outcome,
     manifest: Manifest,
     dataset: Dataset,
     problem: Problem | None,
@@ -190,9 +190,9 @@ def assemble(
 ) -> Result:
     """The result of a run from its parts, whether they were just made or read back."""
     by_id = {entry.candidate.id: entry for entry in sorted(entries, key=lambda entry: entry.candidate.id)}
-    chosen = by_id.get(verdict.recommended) if verdict.recommended is not None else None
+    chosen = by_id.get(outcome.recommended) if outcome.recommended is not None else None
     if chosen:
-        by_id[chosen.candidate.id] = replace(chosen, model=verdict.model)
+        by_id[chosen.candidate.id] = replace(chosen, model=outcome.model)
     result = Result(
         candidates=tuple(entry.candidate for entry in by_id.values()),
         recommended=chosen.candidate if chosen else None,
@@ -200,13 +200,13 @@ def assemble(
         dataset=dataset,
         folder=folder,
         finished_at={number: entry.finished_at for number, entry in by_id.items()},
-        evidence=verdict.evidence,
-        test=verdict.test,
+        evidence=outcome.evidence,
+        test=outcome.test,
         settings=manifest.search,
-        state=verdict.state,
-        seconds=verdict.seconds,
+        state=outcome.state,
+        seconds=outcome.seconds,
         title=manifest.title,
-        notes=verdict.notes,
+        notes=outcome.notes,
         _entries=by_id,
     )
     return _with_leading_models(result)
@@ -222,10 +222,10 @@ def _with_leading_models(result: Result) -> Result:
     )
 
 
-def _so_far(verdict: Verdict, entries: list[Entry], settings: SearchSettings) -> Verdict:
+def _so_far(outcome: Outcome, entries: list[Entry], settings: SearchSettings) -> Outcome:
     """The journal of an unfinished run may be ahead of its results.json."""
     chosen = recommend([entry.candidate for entry in entries], settings)
     if chosen is None:
-        return verdict
+        return outcome
     model = next(entry.model for entry in entries if entry.candidate is chosen)
-    return replace(verdict, recommended=chosen.id, model=model, seconds=max(verdict.seconds, entries[-1].finished_at))
+    return replace(outcome, recommended=chosen.id, model=model, seconds=max(outcome.seconds, entries[-1].finished_at))

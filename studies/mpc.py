@@ -13,8 +13,8 @@ import graphaug
 from graphaug.arrays import Array
 from graphaug.export.formats import export
 from graphaug.optional import require
-from graphaug.studies.defects import CASES
-from graphaug.studies.plant import rms
+from graphaug.studies.systems.defects import CASES
+from graphaug.studies.systems.plant import rms
 from graphaug.studies.table import Table
 
 CASE = CASES["spring-hardening"]

@@ -24,19 +24,19 @@ class Study:
 
 
 STUDIES = {
-    "msd": Study("msd", "the paper's mass-spring-damper table"),
-    "msd-search": Study("msd_search", "a search on the mass-spring-damper"),
-    "consistency": Study("consistency", "the error against the noise-free output as the data grows"),
-    "parameters": Study("parameters", "whether wrong physical parameters are corrected"),
-    "f1tenth": Study("f1tenth", "the paper's ten LFR variants, and a search, on a simulated car"),
-    "tanks": Study("tanks", "searches on the measured cascaded tanks"),
-    "bouc-wen": Study("bouc_wen", "a search on the Bouc-Wen benchmark"),
-    "recovery": Study("recovery", "whether searches name planted defects"),
-    "strategies": Study("strategies", "the search strategies at equal budgets"),
-    "speed": Study("speed", "time to the paper's accuracy, beside other tools"),
-    "scale": Study("scale", "cost against workers, samples and parameters"),
-    "coordinator": Study("coordinator_cost", "the coordinator's cost for each trial"),
-    "reading": Study("reading", "reading a large CSV file, beside the underlying reader"),
+    "msd": Study("accuracy.msd", "the paper's mass-spring-damper table"),
+    "msd-search": Study("accuracy.msd_search", "a search on the mass-spring-damper"),
+    "consistency": Study("accuracy.consistency", "the error against the noise-free output as the data grows"),
+    "parameters": Study("accuracy.parameters", "whether wrong physical parameters are corrected"),
+    "f1tenth": Study("accuracy.f1tenth", "the paper's ten LFR variants, and a search, on a simulated car"),
+    "tanks": Study("accuracy.tanks", "searches on the measured cascaded tanks"),
+    "bouc-wen": Study("accuracy.bouc_wen", "a search on the Bouc-Wen benchmark"),
+    "recovery": Study("accuracy.recovery", "whether searches name planted defects"),
+    "strategies": Study("accuracy.strategies", "the search strategies at equal budgets"),
+    "speed": Study("cost.speed", "time to the paper's accuracy, beside other tools"),
+    "scale": Study("cost.scale", "cost against workers, samples and parameters"),
+    "coordinator": Study("cost.coordinator", "the coordinator's cost for each trial"),
+    "reading": Study("cost.reading", "reading a large CSV file, beside the underlying reader"),
     "mpc": Study("mpc", "predictive control with an exported model, beside the baseline"),
 }
 

@@ -16,7 +16,7 @@ import graphaug
 from graphaug import Baseline, Model, Result, TrainingError
 from graphaug.arrays import Array
 from graphaug.data.record import Dataset, Record
-from graphaug.studies.plant import NoisyRecord, rms
+from graphaug.studies.systems.plant import NoisyRecord, rms
 
 Outcome = TypeVar("Outcome")
 

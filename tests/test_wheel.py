@@ -43,5 +43,5 @@ def test_the_wheel_works_away_from_the_checkout(built, tmp_path):
     script = "from graphaug.cli import main, starter; main.main(['init']); print(starter.Plant.step.__code__)"
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True)
-    assert str(tmp_path / "site/graphaug/studies/plant.py") in printed
+    assert str(tmp_path / "site/graphaug/studies/systems/plant.py") in printed
     assert (tmp_path / "study.toml").exists()

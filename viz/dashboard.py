@@ -9,7 +9,7 @@ from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
 
 from graphaug.errors import InputError
 from graphaug.search.candidate import Candidate
-from graphaug.search.finding import summarise
+from graphaug.search.evidence.wording import summarise
 from graphaug.search.result import Result
 from graphaug.viz import style
 from graphaug.viz.diagram import block_diagram, block_size, signal_diagram

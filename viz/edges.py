@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from graphaug.signals import Signals
 from graphaug.structure.ports import Edge, Port
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import baseline_edges
 from graphaug.viz.style import number, plain
 
 BASELINE, FIXED, LEARNED = "baseline", "fixed", "learned"

@@ -6,7 +6,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.model.shapes import BlockSamples, block_effects, block_samples
-from graphaug.search.formula import Formula
+from graphaug.search.evidence.block_formula import Formula
 from graphaug.viz import style
 from graphaug.viz.panels import with_menu
 from graphaug.viz.style import Spec, axis, label, number, plain, rounded, shorten

@@ -5,9 +5,9 @@ import textwrap
 from collections.abc import Sequence
 
 from graphaug.search.candidate import Candidate
+from graphaug.search.evidence.comparison import is_baseline
 from graphaug.search.ranking import standard_error
 from graphaug.search.result import Result
-from graphaug.search.verdict import is_baseline
 from graphaug.viz import style
 from graphaug.viz.edges import BLOWN_UP, LEARNED_MARK, describe_edges
 from graphaug.viz.style import Spec, axis, log_axis, number, plain, significant

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from graphaug.search.candidate import Candidate
-from graphaug.search.finding import summarise
+from graphaug.search.evidence.wording import summarise
 from graphaug.search.result import Result
 from graphaug.structure.structure import Structure
 from graphaug.viz import diagnostics, overview, style

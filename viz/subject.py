@@ -14,7 +14,7 @@ from graphaug.model.model import Model
 from graphaug.model.observation import Observation, observe
 from graphaug.model.trajectory import DivergenceWarning
 from graphaug.search.candidate import Candidate
-from graphaug.search.evidence import Evidence
+from graphaug.search.evidence.gathering import Evidence
 from graphaug.search.result import Result
 from graphaug.viz.edges import Wiring, describe_edges
 

@@ -8,11 +8,11 @@ import numpy as np
 from graphaug.data.record import Dataset, Record
 from graphaug.model.model import Model
 from graphaug.physics.baseline import Baseline
-from graphaug.search.progress import plural, printable
 from graphaug.search.rmse import simulation_rmse
+from graphaug.search.terminal.progress import plural, printable
 from graphaug.signals import Signals
 from graphaug.study_file import read_study
-from graphaug.training.prepare import nominal_model
+from graphaug.training.preparation.prepare import nominal_model
 
 _RECORDS_SHOWN = 30
 

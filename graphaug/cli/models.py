@@ -10,8 +10,8 @@ from graphaug.errors import InputError, TrainingError
 
 
 def simulate(options: Namespace) -> None:
-    from graphaug.data.dataset import read_for_simulation
-    from graphaug.data.writing import write_csv
+    from graphaug.data.formats.writing import write_csv
+    from graphaug.data.records.dataset import read_for_simulation
     from graphaug.model.trajectory import DivergenceWarning
 
     _refuse_overwriting(options.out, options.model, options.data)

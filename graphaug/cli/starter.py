@@ -7,9 +7,9 @@ from argparse import Namespace
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.data.writing import write_csv
+from graphaug.data.formats.writing import write_csv
 from graphaug.errors import InputError
-from graphaug.studies.plant import Plant, Vector
+from graphaug.studies.systems.plant import Plant, Vector
 
 SAMPLE_TIME = 0.05
 NOISE = 0.005

@@ -17,7 +17,7 @@ DEMO_SECONDS = 45.0
 
 
 def demo(options: Namespace) -> None:
-    from graphaug.studies.demo import demo_problem
+    from graphaug.studies.systems.demo import demo_problem
 
     print(
         "The true system is a chain of three masses with a hardening spring at the wall.\n"

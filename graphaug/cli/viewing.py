@@ -7,9 +7,9 @@ from graphaug.search.store.folder import RunFolder
 
 
 def report(options: Namespace) -> None:
-    from graphaug.search.printout import printout
-    from graphaug.search.progress import printable
     from graphaug.search.result import Result
+    from graphaug.search.terminal.printout import printout
+    from graphaug.search.terminal.progress import printable
     from graphaug.viz.report import write_report
 
     result = Result.open(options.folder)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from graphaug.compiled.allocation import NONE, schedule
 from graphaug.compiled.kernels import ADD, FINITE, FMA, MUL, OPCODES, Tape
-from graphaug.compiled.schedule import NONE, schedule
 from graphaug.expression.derivative import PARTIALS, SINGULAR
 from graphaug.expression.node import Node, constant, topological
 

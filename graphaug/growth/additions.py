@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from graphaug.growth.draft import Draft, Units
+from graphaug.growth.editing import ModelEdit, Units
 from graphaug.structure.ports import Port, ports
 from graphaug.structure.structure import Structure
 
@@ -20,37 +20,37 @@ def plain_blocks(structure: Structure) -> dict[str, tuple[list[Port], list[Port]
     return found
 
 
-def edges(links: list[tuple[Port, Port]], draft: Draft) -> None:
+def edges(links: list[tuple[Port, Port]], draft: ModelEdit) -> None:
     for source, target in links:
         draft.connect(source, target)
 
 
-def block(sources: list[Port], targets: list[Port], hidden: Units, activation: str, draft: Draft) -> None:
+def block(sources: list[Port], targets: list[Port], hidden: Units, activation: str, draft: ModelEdit) -> None:
     draft.add_block(sources, targets, hidden, activation)
 
 
-def replacement(name: str, hidden: Units, activation: str, draft: Draft) -> None:
+def replacement(name: str, hidden: Units, activation: str, draft: ModelEdit) -> None:
     sources, targets = plain_blocks(draft.parent)[name]
     for port in ports("w", len(targets), name):
         draft.disconnect(port)
     draft.add_block(sources, targets, hidden, activation)
 
 
-def units(name: str, hidden: Units, draft: Draft) -> None:
+def units(name: str, hidden: Units, draft: ModelEdit) -> None:
     draft.add_units(name, hidden)
 
 
-def layer(name: str, draft: Draft) -> None:
+def layer(name: str, draft: ModelEdit) -> None:
     draft.add_layer(name)
 
 
-def reads(name: str, sources: list[Port], hidden: Units, draft: Draft) -> None:
+def reads(name: str, sources: list[Port], hidden: Units, draft: ModelEdit) -> None:
     for source in sources:
         draft.add_read(name, source)
     draft.add_units(name, hidden)
 
 
-def write(name: str, target: Port, draft: Draft) -> None:
+def write(name: str, target: Port, draft: ModelEdit) -> None:
     draft.add_write(name, target)
 
 
@@ -69,7 +69,7 @@ class Filter:
     reads: list[Port]
     writes: list[Port]
 
-    def add(self, draft: Draft) -> None:
+    def add(self, draft: ModelEdit) -> None:
         continuous = draft.parent.signals.continuous
         kind = "rate" if continuous else "next"
         states = [draft.add_state() for _ in range(2 if self.rate.imag else 1)]

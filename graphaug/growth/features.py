@@ -8,7 +8,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.compiled.responses import low_pass
-from graphaug.growth.draft import Units
+from graphaug.growth.editing import Units
 from graphaug.growth.survey import Survey, stacked
 from graphaug.structure.ports import Port
 

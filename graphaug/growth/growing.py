@@ -8,7 +8,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.growth import additions
-from graphaug.growth.draft import Draft, Units
+from graphaug.growth.editing import ModelEdit, Units
 from graphaug.growth.features import LAGS, Features, make_features
 from graphaug.growth.survey import Regression, Survey
 from graphaug.model.model import Model
@@ -29,10 +29,10 @@ class Idea:
     share: float
     family: str
     description: str
-    edit: Callable[[Draft], None]
+    edit: Callable[[ModelEdit], None]
 
     def move(self, model: Model) -> Move:
-        draft = Draft(model)
+        draft = ModelEdit(model)
         self.edit(draft)
         return draft.finish(max(1 - self.share, 0.02), self.family, self.description, self.move)
 

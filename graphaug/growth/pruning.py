@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.growth.draft import Draft
+from graphaug.growth.editing import ModelEdit
 from graphaug.growth.survey import Survey
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
 from graphaug.structure.ports import Edge, Port, ports
-from graphaug.training.levenberg import simulate_windows
+from graphaug.training.levenberg.descent import simulate_windows
 from graphaug.training.move import Move
 
 # Several parts go at once while the loss, with no retraining, stays within these factors.
@@ -28,7 +28,7 @@ class Part:
     indices: Array
     family: str
     label: str
-    remove: Callable[[Draft], None] | None = None
+    remove: Callable[[ModelEdit], None] | None = None
     unit: tuple[str, int] | None = None
 
 
@@ -45,7 +45,7 @@ class Cut:
         return f"drop {self.parts[0].family if len(self.parts) == 1 else 'several'}"
 
     def move(self, model: Model) -> Move:
-        draft = Draft(replace(model, parameters=self.parameters))
+        draft = ModelEdit(replace(model, parameters=self.parameters))
         for block in model.dynamics.structure.blocks:
             gone = [part.unit[1] for part in self.parts if part.unit and part.unit[0] == block.name]
             if gone and len(gone) < block.hidden[-1]:
@@ -166,24 +166,24 @@ def _parts(model: Model) -> Iterator[Part]:
             yield Part(np.concatenate(indices_out), "state", structure.label(state), partial(_without_port, state))
 
 
-def _without_edge(edge: Edge, draft: Draft) -> None:
+def _without_edge(edge: Edge, draft: ModelEdit) -> None:
     draft.edges.pop(edge, None)
 
 
-def _without_port(port: Port, draft: Draft) -> None:
+def _without_port(port: Port, draft: ModelEdit) -> None:
     draft.disconnect(port)
 
 
-def _without_ports(gone: list[Port], draft: Draft) -> None:
+def _without_ports(gone: list[Port], draft: ModelEdit) -> None:
     for port in gone:
         draft.disconnect(port)
 
 
-def _without_bypass(name: str, draft: Draft) -> None:
+def _without_bypass(name: str, draft: ModelEdit) -> None:
     draft.set_kind(name, "mlp")
 
 
-def _straighten(name: str, draft: Draft) -> None:
+def _straighten(name: str, draft: ModelEdit) -> None:
     """Put free edges that carry the block's bypass and bias in its place."""
     net = draft.nets[name]
     into = [edge for edge in draft.edges if edge.target.block == name and edge.weight is not None]

@@ -9,7 +9,8 @@ from graphaug.model.model import Model
 from graphaug.model.observation import Observation
 from graphaug.model.wires import weights_of
 from graphaug.structure.ports import ONE, Edge, Port
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import baseline_edges
 
 
 def learned_edges(structure: Structure) -> list[Edge]:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.data.frames import frame_table, is_frame
-from graphaug.data.named_arrays import arrays_table, as_array
-from graphaug.data.selection import CONVENTIONAL, Request, select
-from graphaug.data.table import numbers
+from graphaug.data.formats.frames import frame_table, is_frame
+from graphaug.data.formats.named_arrays import arrays_table, as_array
+from graphaug.data.formats.table import numbers
+from graphaug.data.records.selection import CONVENTIONAL, Request, select
 from graphaug.errors import InputError
 from graphaug.signals import Signals
 from graphaug.structure.block import is_count

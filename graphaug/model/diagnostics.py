@@ -11,7 +11,8 @@ from graphaug.model.model import Model
 from graphaug.model.observation import Observation
 from graphaug.model.wires import one_step, weights_of
 from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import baseline_edges
 
 _NORMAL_99 = 2.576
 

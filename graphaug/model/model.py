@@ -1,8 +1,7 @@
 """A trained model, and all that a user does with it. Everything here is in the user's units."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,81 +11,30 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.errors import InputError
-from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.normalisation import Scaling
 from graphaug.model import arguments
 from graphaug.model.block_linear import linearise_block
-from graphaug.model.encoder import Encoder
 from graphaug.model.executors import executor_for
+from graphaug.model.file import save
+from graphaug.model.fitted import Fitted
 from graphaug.model.linear import Linearisation, linearise
 from graphaug.model.prediction import predictions
 from graphaug.model.simulation import Run, free_run, normalised, states_at
 from graphaug.model.trajectory import Trajectory, is_sound, trajectory_of, warn_of_divergence
 from graphaug.model.wires import one_step, state_units
-from graphaug.physics.baseline import Baseline
-from graphaug.structure.structure import Structure
 
 if TYPE_CHECKING:
     from graphaug.reference.simulator import Simulator
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(Fitted):
     """A baseline with its learned correction, from `graphaug.discover`, `graphaug.fit` or `graphaug.load`.
 
     Signals `u` and `y` are (samples, signals): arrays, tensors, or frames and dicts with the signals' names. They are
     never changed. A state is the baseline's states followed by the extra states, which have no units. `warmup` is how
     many leading samples of `y` find the initial state. `columns` and `reading` say how the training files were read.
     """
-
-    dynamics: Dynamics
-    parameters: Array
-    encoder: Encoder
-    warmup: int
-    columns: Mapping[str, str | int] = field(default_factory=dict)
-    reading: Mapping[str, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        # A matrix product rounds differently in another memory order, and a saved model must simulate to the last bit.
-        encoder = self.encoder
-        if not all(weights.flags.c_contiguous for weights in (encoder.weights, *(w for w, _ in encoder.layers))):
-            layers = tuple((weights.copy(), biases) for weights, biases in encoder.layers)
-            object.__setattr__(self, "encoder", replace(encoder, weights=encoder.weights.copy(), layers=layers))
-
-    @property
-    def baseline(self) -> Baseline:
-        return self.dynamics.baseline
-
-    @property
-    def structure(self) -> Structure:
-        return self.dynamics.structure
-
-    @property
-    def sample_time(self) -> float:
-        return self.dynamics.sample_time
-
-    @property
-    def state_names(self) -> tuple[str, ...]:
-        return self.structure.state_names
-
-    @property
-    def input_names(self) -> tuple[str, ...]:
-        return self.structure.signals.inputs
-
-    @property
-    def output_names(self) -> tuple[str, ...]:
-        return self.structure.signals.outputs
-
-    @property
-    def parameter_count(self) -> int:
-        """The trainable entries of the baseline, of W and of the learned blocks. The encoder is counted apart."""
-        return self.structure.size(self.dynamics.layout.physical)
-
-    @property
-    def physical_parameters(self) -> dict[str, float]:
-        """The value of each of the baseline's parameters, estimated or fixed."""
-        estimates = iter(self.parameters)
-        return {p.name: p.nominal if p.fixed else float(next(estimates)) for p in self.baseline.parameters}
 
     def simulate(self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None) -> Array:
         """The free-run outputs (samples, outputs) for the inputs `u`, or for `u` samples if there are no inputs.
@@ -142,8 +90,6 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write a model file, which `graphaug.load` reads."""
-        from graphaug.model.file import save
-
         return save(self, path)
 
     def to_torch(self) -> "Simulator":

@@ -1,25 +1,19 @@
 """Prediction a fixed number of samples ahead, in normalised signals."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.model.executors import executor_for
+from graphaug.model.fitted import Fitted
 from graphaug.model.simulation import states_at
 from graphaug.model.trajectory import is_sound, warn_of_divergence
-
-if TYPE_CHECKING:
-    from graphaug.model.model import Model
 
 # Every row needs a window of its own, so the windows are made a batch at a time to bound the memory.
 _BATCH_SAMPLES = 100_000
 
 
-def predictions(model: Model, record: Record, measured: int, steps: int, warmup: int) -> Array:
+def predictions(model: Fitted, record: Record, measured: int, steps: int, warmup: int) -> Array:
     """Row k from the `warmup` outputs up to row k - steps, where those lie in the first `measured` rows; else NaN."""
     predicted = np.full(record.y.shape, np.nan)
     origins = np.arange(warmup, min(measured, len(record) - steps) + 1)

@@ -15,7 +15,7 @@ from graphaug.errors import InputError
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.normalisation import Normalisation, Scaling
 from graphaug.model.encoder import Encoder
-from graphaug.model.model import Model
+from graphaug.model.fitted import Fitted
 from graphaug.physics.baseline import Baseline
 from graphaug.physics.checks import MAX_SUBSTEPS
 from graphaug.signals import Signals
@@ -26,7 +26,7 @@ _ENCODER_ARRAYS = ("weights", "bias", "covariance", "noise", "start", "spread")
 _MOST_SAMPLES = 2**31
 
 
-def to_json(model: Model) -> dict[str, Any]:
+def to_json(model: Fitted) -> dict[str, Any]:
     units, encoder = model.dynamics.normalisation, model.encoder
     scalings = {"u": units.u, "y": units.y, "x": units.x}
     return {
@@ -51,7 +51,7 @@ def to_json(model: Model) -> dict[str, Any]:
     }
 
 
-def from_json(stored: Any, original: Baseline | None, modules: Mapping[str, Any]) -> Model:
+def from_json(stored: Any, original: Baseline | None, modules: Mapping[str, Any]) -> Fitted:
     """Raises KeyError, TypeError or ValueError where `stored` is not what `to_json` gives."""
     baseline = Baseline.from_json(stored["baseline"], original)
     structure = _with_modules(Structure.from_json(stored["structure"]), modules)
@@ -64,7 +64,7 @@ def from_json(stored: Any, original: Baseline | None, modules: Mapping[str, Any]
         float(_array([stored["sample_time"]], "sample_time", 1, positive=True)[0]),
         _whole(stored["substeps"], "substeps", 1, MAX_SUBSTEPS),
     )
-    return Model(
+    return Fitted(
         dynamics,
         _array(stored["parameters"], "parameters", len(baseline.estimated) + structure.parameter_count),
         _encoder(stored["encoder"], structure),

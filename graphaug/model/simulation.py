@@ -1,9 +1,6 @@
 """Free-run simulation, from a state that only the warm-up samples determine. All signals here are normalised."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +8,7 @@ from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.lfr.normalisation import Normalisation
 from graphaug.model.executors import executor_for
-
-if TYPE_CHECKING:
-    from graphaug.model.model import Model
+from graphaug.model.fitted import Fitted
 
 REFINEMENTS = 8
 
@@ -45,7 +40,7 @@ def filled(y: Array) -> Array:
     return y
 
 
-def free_run(model: Model, record: Record, warmup: int) -> Run:
+def free_run(model: Fitted, record: Record, warmup: int) -> Run:
     """Simulate a record, reading its outputs from the first `warmup` rows only."""
     warmup = min(warmup, len(record))
     start, initial = _warm_up(model, record.u[None, :warmup], record.y[None, :warmup])
@@ -54,7 +49,7 @@ def free_run(model: Model, record: Record, warmup: int) -> Run:
     return Run(start, np.vstack([np.repeat(initial, start, axis=0), states[0]]), np.vstack([echo, outputs[0]]))
 
 
-def states_at(model: Model, record: Record, at: Array, warmup: int) -> Array:
+def states_at(model: Fitted, record: Record, at: Array, warmup: int) -> Array:
     """The state at each of the samples `at`, from the `warmup` samples before it: (len(at), states)."""
     rows = np.asarray(at)[:, None] + np.arange(-warmup, 0)
     u = record.u[rows]
@@ -62,7 +57,7 @@ def states_at(model: Model, record: Record, at: Array, warmup: int) -> Array:
     return executor_for(model.dynamics).rollout(model.parameters, initial, u[:, start:])[0][:, -1]
 
 
-def _warm_up(model: Model, u: Array, y: Array) -> tuple[int, Array]:
+def _warm_up(model: Fitted, u: Array, y: Array) -> tuple[int, Array]:
     """A sample of the warm-ups u, y (windows, samples, signals), and the state of each window there."""
     encoder, (windows, samples, _) = model.encoder, y.shape
     encodes = 0 < encoder.samples <= samples and not np.isnan(y).all()
@@ -78,7 +73,7 @@ def _warm_up(model: Model, u: Array, y: Array) -> tuple[int, Array]:
     return start, initial
 
 
-def refined(model: Model, guess: Array, covariance: Array, u: Array, y: Array) -> Array:
+def refined(model: Fitted, guess: Array, covariance: Array, u: Array, y: Array) -> Array:
     """Minimise |x - guess|^2 over `covariance` + |y(x) - y|^2 over the noise for each window, by Gauss-Newton."""
     executor, count = executor_for(model.dynamics), guess.shape[1]
     observed = ~np.isnan(y)

@@ -8,9 +8,9 @@ from torch.nn.functional import pad
 
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.reference.affine import product
+from graphaug.reference.block_order import Pass, passes
 from graphaug.reference.blocks import learned_block
 from graphaug.reference.physics import Physics, PhysicsMaker, runge_kutta
-from graphaug.reference.schedule import Pass, passes
 from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge, Port
 
 # The ports that the columns of a (batch, n) tensor stand for. None marks a column that is not computed.

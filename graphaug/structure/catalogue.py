@@ -10,7 +10,8 @@ from graphaug.structure.block import Block
 from graphaug.structure.draft import Draft
 from graphaug.structure.ports import F_BASE, H_BASE, PHYSICS, Port, ports
 from graphaug.structure.spelling import suggestion
-from graphaug.structure.structure import Structure, arguments, baseline_edges
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import arguments, baseline_edges
 
 _FORMS = ("SP", "SSO", "SSI", "DP", "DSO", "DSI")
 STATE_NAMES = (*(f"S-{form}" for form in _FORMS), "S-SP-I", "S-DP-I")

@@ -2,20 +2,17 @@
 
 import math
 from itertools import groupby, pairwise
-from typing import TYPE_CHECKING
 
 from graphaug.errors import InputError
 from graphaug.structure.block import Block, is_count
 from graphaug.structure.ports import Edge, Port
-
-if TYPE_CHECKING:
-    from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import Wiring
 
 # Far above any structure that can be trained. It keeps a mistyped size from filling the memory with ports.
 MAX_PORTS = 10_000
 
 
-def check_parts(structure: "Structure") -> None:
+def check_parts(structure: Wiring) -> None:
     if not is_count(structure.extra_states):
         raise InputError(f"This structure has extra_states = {structure.extra_states!r}. Give a whole number from 0.")
     names = set()
@@ -32,7 +29,7 @@ def check_parts(structure: "Structure") -> None:
         )
 
 
-def check_edges(structure: "Structure") -> None:
+def check_edges(structure: Wiring) -> None:
     sources, targets = set(structure.sources), set(structure.targets)
     for edge in structure.edges:
         if edge.source not in sources or edge.target not in targets:
@@ -51,7 +48,7 @@ def check_edges(structure: "Structure") -> None:
             )
 
 
-def _missing_port(structure: "Structure", edge: Edge, sources: set[Port]) -> str:
+def _missing_port(structure: Wiring, edge: Edge, sources: set[Port]) -> str:
     if edge.source not in sources:
         return f"An edge starts at {edge.source}, which is no source of this structure. Check its blocks and states."
     if edge.target.kind == "rate" and not structure.signals.continuous:
@@ -59,7 +56,7 @@ def _missing_port(structure: "Structure", edge: Edge, sources: set[Port]) -> str
     return f"An edge ends at {edge.target}, which is no target of this structure. Check its blocks and states."
 
 
-def check_loops(structure: "Structure") -> None:
+def check_loops(structure: Wiring) -> None:
     loop = _find_loop(structure)
     if not loop:
         return
@@ -71,7 +68,7 @@ def check_loops(structure: "Structure") -> None:
     )
 
 
-def _find_loop(structure: "Structure") -> list[Port]:
+def _find_loop(structure: Wiring) -> list[Port]:
     """The ports of one cycle in the order of flow, from an output of the physics if it has one; or none."""
     done: set[Port] = set()
     for start in (edge.source for edge in structure.edges if edge.source.block and edge.target.kind in ("z", "rate")):

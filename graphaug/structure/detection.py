@@ -12,8 +12,9 @@ from graphaug.structure.catalogue import NAMES, OUTPUT_NAMES, STATE_NAMES, named
 from graphaug.structure.matrices import mask
 from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge, Port
 from graphaug.structure.pruning import live_edges
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
 from graphaug.structure.summary import block_ends, corrections, names, nonlinear
+from graphaug.structure.wiring import baseline_edges
 
 _MOST_NAMES = 3
 _Pairs = frozenset[tuple[Port, Port]]

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from graphaug.signals import Signals
 from graphaug.structure.block import Block
 from graphaug.structure.ports import Edge, Port, ports
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import baseline_edges
 
 
 class Draft:

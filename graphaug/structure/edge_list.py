@@ -10,10 +10,10 @@ from graphaug.errors import InputError
 from graphaug.settings import StructureSettings
 from graphaug.signals import Signals
 from graphaug.structure.block import Block
-from graphaug.structure.draft import Draft
+from graphaug.structure.checks import check_parts
 from graphaug.structure.ports import Edge, Port
 from graphaug.structure.spelling import suggestion
-from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import Wiring, baseline_edges
 
 ARROW = re.compile("-+>|\N{RIGHTWARDS ARROW}")
 BLOCK_OPTIONS = ("kind", "hidden", "activation", "inputs", "outputs")
@@ -36,24 +36,24 @@ def from_edges(
     remove: Iterable[Any] = (),
     name: str = "",
     settings: StructureSettings | None = None,
-) -> Structure:
+) -> Wiring:
     """The baseline's own edges, less `remove`, plus `edges`. See `Structure.from_edges`."""
     options = dict(blocks) if isinstance(blocks, Mapping) else {block.name: block for block in blocks}
-    reader = _Reader(Structure(signals, (), (), extra_states), options)
-    draft = Draft(signals)
-    draft.extra_states = extra_states
+    frame = Wiring(signals, baseline_edges(signals), (), extra_states)
+    check_parts(frame)
+    reader, kept = _Reader(frame, options), {edge[:2]: edge for edge in frame.edges}
     for source, target, _ in reader.read(remove):
-        if draft.weights.pop((source, target), None) is None:
+        if kept.pop((source, target), None) is None:
             raise InputError(
-                f"remove has {reader.frame.edge_label(Edge(source, target))}, which is not one of the baseline's "
-                f"edges. Those are: {', '.join(map(reader.frame.edge_label, Draft(signals).finish().edges))}."
+                f"remove has {frame.edge_label(Edge(source, target))}, which is not one of the baseline's "
+                f"edges. Those are: {', '.join(map(frame.edge_label, frame.edges))}."
             )
     added = reader.read(edges)
     for edge in added:
-        draft.weights.pop((edge.source, edge.target), None)
+        kept.pop((edge.source, edge.target), None)
     settings = settings or StructureSettings()
     made = tuple(_block(key, value, added, settings) for key, value in options.items())
-    return Structure(signals, (*draft.finish().edges, *added), made, extra_states, name)
+    return Wiring(signals, (*kept.values(), *added), made, extra_states, name)
 
 
 def _split(entry: Any) -> list[_Written]:
@@ -82,7 +82,7 @@ def _weight(value: Any, entry: Any) -> float | None:
 class _Reader:
     """Turns labels into ports. A block's bare name stands for a port of its own for each signal, with a unit edge."""
 
-    def __init__(self, frame: Structure, blocks: Mapping[str, Any]) -> None:
+    def __init__(self, frame: Wiring, blocks: Mapping[str, Any]) -> None:
         self.frame, self.blocks = frame, blocks
         self.labelled = {
             "w": {frame.label(port): port for port in reversed(frame.sources)},

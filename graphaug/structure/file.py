@@ -1,7 +1,5 @@
-"""The structure file: a list of edges in TOML, made to be written by hand."""
+"""Reading the structure file: a list of edges in TOML, made to be written by hand."""
 
-import json
-import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -11,12 +9,11 @@ from graphaug.errors import InputError
 from graphaug.limits import MAX_STUDY_BYTES
 from graphaug.settings import StructureSettings
 from graphaug.signals import Signals
-from graphaug.structure.edge_list import ARROW, BLOCK_OPTIONS, from_edges
-from graphaug.structure.ports import Edge
+from graphaug.structure.edge_list import from_edges
 from graphaug.structure.spelling import suggestion
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
+from graphaug.structure.toml_text import FORMAT
 
-FORMAT = 1
 _KEYS: dict[str, tuple[type, str]] = {
     "format": (int, "format = 1"),
     "name": (str, 'name = "hardening spring"'),
@@ -35,7 +32,8 @@ def read_structure(path: Path, signals: Signals, settings: StructureSettings | N
         table = tomllib.loads(text)
         _check(table)
         edges, blocks, remove = table["edges"], table.get("blocks", {}), table.get("remove", ())
-        return from_edges(signals, edges, blocks, table.get("extra_states", 0), remove, table.get("name", ""), settings)
+        states, name = table.get("extra_states", 0), table.get("name", "")
+        return Structure.of(from_edges(signals, edges, blocks, states, remove, name, settings))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. Save it as UTF-8, with straight quotes.") from None
     except InputError as error:
@@ -59,35 +57,3 @@ def _check(table: dict[str, Any]) -> None:
             raise InputError(f"{key} comes after [blocks.{name}], so it belongs to that block. Move it to the top.")
     if "edges" not in table:
         raise InputError(f"there is no list of edges. Add one like this: {_KEYS['edges'][1]}")
-
-
-def to_toml(structure: Structure) -> str:
-    """The text of a structure file that reads back as `structure`."""
-    wires = baseline_edges(structure.signals)
-    ends = {(edge.source, edge.target) for edge in structure.edges}
-    removed = [Edge(source, target) for source, target, _ in wires if (source, target) not in ends]
-    lines = [f"format = {FORMAT}", f"name = {_value(structure.name)}", f"extra_states = {structure.extra_states}"]
-    for key, edges in (("remove", removed), ("edges", [edge for edge in structure.edges if edge not in wires])):
-        if edges or key == "edges":
-            lines += [f"{key} = [", *(f"    {_value(_entry(structure, edge))}," for edge in edges), "]"]
-    for block in structure.blocks:
-        if block.kind == "module":
-            raise InputError(
-                f'The block "{block.name}" is a torch module, which a file cannot hold. Keep it in Python.'
-            )
-        key = block.name if re.fullmatch("[A-Za-z0-9_]+", block.name) else _value(block.name)
-        lines += ["", f"[blocks.{key}]", *(f"{name} = {_value(getattr(block, name))}" for name in BLOCK_OPTIONS)]
-    return "\n".join(lines) + "\n"
-
-
-def _entry(structure: Structure, edge: Edge) -> Any:
-    """The edge as text, or as a list where a name holds one of the text's own marks."""
-    labels = [structure.label(edge.source), structure.label(edge.target)]
-    weight = [] if edge.weight is None else [float(edge.weight)]
-    if any(ARROW.search(label) or re.search("[,=]", label) or label != label.strip() for label in labels):
-        return [*labels, *weight]
-    return " = ".join([structure.edge_label(edge), *map(repr, weight)])
-
-
-def _value(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False).translate({0x7F: "\\u007f", 0xA0: "\\u00a0"})

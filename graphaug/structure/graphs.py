@@ -6,13 +6,13 @@ from typing import Any
 from graphaug.errors import InputError
 from graphaug.structure.matrices import from_links, graph_ports, inner_links
 from graphaug.structure.ports import Port
-from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import Wiring
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _DOT_STYLES = {"free": "solid", "fixed": "dashed", "internal": "dotted"}
 
 
-def to_networkx(structure: Structure) -> Any:
+def to_networkx(structure: Wiring) -> Any:
     import networkx
 
     graph = networkx.DiGraph(structure=structure)
@@ -23,9 +23,9 @@ def to_networkx(structure: Structure) -> Any:
     return graph
 
 
-def from_networkx(graph: Any) -> Structure:
+def from_networkx(graph: Any) -> Wiring:
     like = getattr(graph, "graph", {}).get("structure")
-    if not isinstance(like, Structure):
+    if not isinstance(like, Wiring):
         raise InputError("This graph does not know its signals and blocks. Start from Structure.to_networkx().")
     ports = {_key(like, port): port for port in graph_ports(like)}
     for node in graph:
@@ -35,7 +35,7 @@ def from_networkx(graph: Any) -> Structure:
     return from_links(links, like)
 
 
-def to_graphml(structure: Structure) -> str:
+def to_graphml(structure: Wiring) -> str:
     import networkx
 
     graph = networkx.convert_node_labels_to_integers(to_networkx(structure))
@@ -44,7 +44,7 @@ def to_graphml(structure: Structure) -> str:
     return f'<?xml version="1.0" encoding="utf-8"?>\n{_NOT_IN_XML.sub(" ", text)}\n'
 
 
-def to_dot(structure: Structure) -> str:
+def to_dot(structure: Wiring) -> str:
     """Ports without an edge are left out, and each block is a cluster."""
     links = _links(structure)
     used = {port for link in links for port in link[:2]}
@@ -62,11 +62,11 @@ def to_dot(structure: Structure) -> str:
     return "\n".join([*lines, "}", ""])
 
 
-def _key(structure: Structure, port: Port) -> str:
+def _key(structure: Wiring, port: Port) -> str:
     return f"{port.kind}:{structure.label(port)}"
 
 
-def _links(structure: Structure) -> list[tuple[Port, Port, dict[str, Any]]]:
+def _links(structure: Wiring) -> list[tuple[Port, Port, dict[str, Any]]]:
     entries = [
         (source, target, {"role": "free"} if weight is None else {"role": "fixed", "weight": float(weight)})
         for source, target, weight in structure.edges

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.errors import InputError
 from graphaug.structure.ports import ONE, Edge, Port
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.wiring import Wiring, baseline_edges
 
+Like = TypeVar("Like", bound=Wiring)
 _PAPER_ORDER = ("x", "u", "one", "z", "rate", "w", "next", "y")
 
 
@@ -24,7 +26,7 @@ class LabelledMatrix:
     column_ports: tuple[Port, ...]
 
 
-def mask(structure: Structure, weights: Mapping[Edge, float] | Array | None = None) -> LabelledMatrix:
+def mask(structure: Wiring, weights: Mapping[Edge, float] | Array | None = None) -> LabelledMatrix:
     """W: zero where there is no edge, and elsewhere its weight, which is NaN for a free edge without one."""
     rows, columns = _positions(structure.targets), _positions(structure.sources)
     values = np.zeros((len(rows), len(columns)))
@@ -39,19 +41,19 @@ def mask(structure: Structure, weights: Mapping[Edge, float] | Array | None = No
     return _labelled(structure, values, tuple(rows), tuple(columns))
 
 
-def graph_ports(structure: Structure, extended: bool = True) -> list[Port]:
+def graph_ports(structure: Wiring, extended: bool = True) -> list[Port]:
     """The nodes of G_LFR: [x; u; z_b; z_a; w_b; w_a; x+; y]. The constant and the rates extend the paper's."""
     everything = [port for port in structure.sources + structure.targets if extended or not _is_extension(port)]
     return sorted(everything, key=lambda port: _PAPER_ORDER.index(port.kind))
 
 
-def inner_links(structure: Structure) -> list[tuple[Port, Port]]:
+def inner_links(structure: Wiring) -> list[tuple[Port, Port]]:
     """The edges of G_LFR that are not entries of W: P_b, P_a, and from each integrated extra state's rate."""
     links = [(z, w) for w in structure.sources if w.kind == "w" for z in structure.feeders(w)]
     return links + [(Port("rate", state), Port("next", state)) for state in structure.integrated]
 
 
-def adjacency(structure: Structure) -> LabelledMatrix:
+def adjacency(structure: Wiring) -> LabelledMatrix:
     """P, with ones and zeros. It has the constant and the rates only if the structure uses one of them."""
     links = [(edge.source, edge.target) for edge in structure.edges]
     nodes = _positions(graph_ports(structure, any(_is_extension(port) for link in links for port in link)))
@@ -61,7 +63,7 @@ def adjacency(structure: Structure) -> LabelledMatrix:
     return _labelled(structure, values, tuple(nodes), tuple(nodes))
 
 
-def from_adjacency(matrix: LabelledMatrix | Array, like: Structure) -> Structure:
+def from_adjacency(matrix: LabelledMatrix | Array, like: Like) -> Like:
     """The structure with the edges of `matrix` and the signals, blocks and extra states of `like`.
 
     P holds no weights. An edge is fixed where `like` or the baseline has it fixed, and free otherwise.
@@ -79,7 +81,7 @@ def from_adjacency(matrix: LabelledMatrix | Array, like: Structure) -> Structure
     return from_links({link: weights.get(link) for link in links}, like)
 
 
-def from_links(links: Mapping[tuple[Port, Port], float | None], like: Structure) -> Structure:
+def from_links(links: Mapping[tuple[Port, Port], float | None], like: Like) -> Like:
     """The structure whose G_LFR has `links`, with their weights. The blocks' own patterns may be left out."""
     sources, targets = set(like.sources), set(like.targets)
     edges = [Edge(*link, weight) for link, weight in links.items() if link[0] in sources and link[1] in targets]
@@ -101,7 +103,7 @@ def _positions(ports: list[Port]) -> dict[Port, int]:
     return {port: i for i, port in enumerate(ports)}
 
 
-def _labelled(structure: Structure, values: Array, rows: tuple[Port, ...], columns: tuple[Port, ...]) -> LabelledMatrix:
+def _labelled(structure: Wiring, values: Array, rows: tuple[Port, ...], columns: tuple[Port, ...]) -> LabelledMatrix:
     return LabelledMatrix(
         values, tuple(map(structure.label, rows)), tuple(map(structure.label, columns)), rows, columns
     )

@@ -8,6 +8,7 @@ from graphaug.errors import InputError
 from graphaug.settings import StructureSettings
 from graphaug.signals import Signals
 from graphaug.structure.catalogue import named, standard_name
+from graphaug.structure.file import read_structure
 from graphaug.structure.structure import Structure
 
 
@@ -21,8 +22,6 @@ def resolve(
         raise InputError(f'{given!r} is no structure. Give a name such as "S-DP", a structure file or a Structure.')
     if isinstance(given, str) and (standard_name(given) or not _looks_like_path(given)):
         return named(given, signals, settings)
-    from graphaug.structure.file import read_structure
-
     return read_structure(Path(given), signals, settings)
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from graphaug.structure.ports import Edge, Port, ports
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import baseline_edges
 
 # Wires compete for the ports of blocks, and proving that they cannot all fit can take factorial time.
 _MOST_ATTEMPTS = 2_000

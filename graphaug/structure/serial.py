@@ -7,12 +7,12 @@ from graphaug.errors import InputError
 from graphaug.signals import Signals
 from graphaug.structure.block import Block, is_count
 from graphaug.structure.ports import Edge, Port
-from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import Wiring
 
 FORMAT = 1
 
 
-def to_json(structure: Structure) -> dict[str, Any]:
+def to_json(structure: Wiring) -> dict[str, Any]:
     signals = structure.signals
     stored_fields = [field.name for field in fields(Block) if field.compare]
     return {
@@ -31,7 +31,7 @@ def _plain(value: Any) -> Any:
     return int(value) if is_count(value) else value
 
 
-def from_json(stored: Any) -> Structure:
+def from_json(stored: Any) -> Wiring:
     try:
         if stored["format"] != FORMAT:
             raise InputError(
@@ -43,7 +43,7 @@ def from_json(stored: Any) -> Structure:
             for source, target, weight in stored["edges"]
         ]
         blocks = tuple(Block(**block, module=None) for block in stored["blocks"])
-        return Structure(_signals(stored["signals"]), tuple(edges), blocks, stored["extra_states"], str(stored["name"]))
+        return Wiring(_signals(stored["signals"]), tuple(edges), blocks, stored["extra_states"], str(stored["name"]))
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, OverflowError) as error:

@@ -1,19 +1,19 @@
 """A structure: a mask on W, with its learned blocks and extra states."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 from graphaug.errors import InputError
 from graphaug.signals import Signals
+from graphaug.structure import edge_list, graphs, serial, toml_text
 from graphaug.structure.block import Block
 from graphaug.structure.checks import check_edges, check_loops, check_parts
-from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge, Port, ports
+from graphaug.structure.wiring import Wiring
 
 
 @dataclass(frozen=True)
-class Structure:
+class Structure(Wiring):
     """An immutable, acyclic sparsity pattern on W. Each target is the weighted sum of the sources with an edge to it.
 
     All signals are normalised. Edges into "rate" ports, and whatever feeds them, are evaluated inside f_base at every
@@ -21,123 +21,15 @@ class Structure:
     integrated along with the baseline's states and takes no "next" edges.
     """
 
-    signals: Signals
-    edges: tuple[Edge, ...]
-    blocks: tuple[Block, ...] = ()
-    extra_states: int = 0
-    name: str = field(default="", compare=False)
-
     def __post_init__(self) -> None:
-        object.__setattr__(self, "edges", tuple(sorted(self.edges, key=lambda edge: (edge.target, edge.source))))
-        object.__setattr__(self, "blocks", tuple(self.blocks))
+        super().__post_init__()
         check_parts(self)
         check_edges(self)
         check_loops(self)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Without this, the cached tables would travel to every worker.
-        return Structure, (self.signals, self.edges, self.blocks, self.extra_states, self.name)
-
-    @property
-    def state_count(self) -> int:
-        return len(self.signals.states) + self.extra_states
-
-    @cached_property
-    def state_names(self) -> tuple[str, ...]:
-        return (*self.signals.states, *extra_state_names(self.signals, self.extra_states))
-
-    @property
-    def free_edges(self) -> tuple[Edge, ...]:
-        return tuple(edge for edge in self.edges if edge.weight is None)
-
-    @property
-    def parameter_count(self) -> int:
-        """Trainable entries of W and of the learned blocks; the baseline's come on top."""
-        return len(self.free_edges) + sum(block.parameter_count for block in self.blocks)
-
-    @property
-    def uses_physics(self) -> bool:
-        return any(edge.source.block in (F_BASE, H_BASE) for edge in self.edges)
-
-    def size(self, physical: int) -> int:
-        """The parameter count of a model whose baseline estimates `physical` parameters. A black box uses none."""
-        return self.parameter_count + physical * self.uses_physics
-
-    def block(self, name: str) -> Block:
-        return next(block for block in self.blocks if block.name == name)
-
-    @property
-    def sources(self) -> list[Port]:
-        """The columns of W: [x; u; 1; w_b; w_a]."""
-        signals = self.signals
-        physics = ports("w", len(signals.states), F_BASE) + ports("w", len(signals.outputs), H_BASE)
-        learned = [port for block in self.blocks for port in ports("w", block.outputs, block.name)]
-        return [*ports("x", self.state_count), *ports("u", len(signals.inputs)), ONE, *physics, *learned]
-
-    @property
-    def targets(self) -> list[Port]:
-        """The rows of W: [x+; rates; y; z_b; z_a]. Only a continuous baseline has rates."""
-        signals = self.signals
-        states = ports("next", self.state_count) + ports("rate", self.state_count if signals.continuous else 0)
-        count = len(signals.states) + len(signals.inputs)
-        physics = ports("z", count, F_BASE) + ports("z", count, H_BASE)
-        learned = [port for block in self.blocks for port in ports("z", block.inputs, block.name)]
-        return [*states, *ports("y", len(signals.outputs)), *physics, *learned]
-
-    @cached_property
-    def incoming(self) -> dict[Port, tuple[Edge, ...]]:
-        """The edges into each target that has any."""
-        edges: dict[Port, list[Edge]] = {}
-        for edge in self.edges:
-            edges.setdefault(edge.target, []).append(edge)
-        return {target: tuple(row) for target, row in edges.items()}
-
-    @cached_property
-    def rates(self) -> tuple[Port, ...]:
-        """The rate ports that have an edge."""
-        return tuple(target for target in self.incoming if target.kind == "rate")
-
-    @property
-    def integrated(self) -> tuple[int, ...]:
-        """The extra states that sit under the integrator, by their number among all states."""
-        return tuple(port.number for port in self.rates if port.number >= len(self.signals.states))
-
-    def update(self, state: int) -> Port:
-        """The target that drives an extra state: its rate if it is integrated, otherwise its next value."""
-        return Port("rate" if state in self.integrated else "next", state)
-
-    def feeders(self, port: Port) -> list[Port]:
-        """The predecessors of `port` in G_LFR: the sources of a target, or what a block's output depends on."""
-        if port.kind != "w":
-            return [edge.source for edge in self.incoming.get(port, ())]
-        if port.learned:
-            return ports("z", self.block(port.block).inputs, port.block)
-        if port.block == F_BASE and self.rates:
-            # A rate couples the states inside the integrator, so the baseline's own pattern no longer holds.
-            return [*ports("z", len(self.signals.states) + len(self.signals.inputs), F_BASE), *self.rates]
-        reads = self.signals.f_reads if port.block == F_BASE else self.signals.h_reads
-        return [Port("z", number, port.block) for number in reads[port.number]]
-
-    def signal_name(self, port: Port) -> str:
-        """The user's name of the signal that `port` stands for; empty for the constant and for learned blocks."""
-        if port == ONE or port.learned:
-            return ""
-        if port.kind == "z":
-            return (*self.signals.states, *self.signals.inputs)[port.number]
-        if port.kind == "y" or port.block == H_BASE:
-            return self.signals.outputs[port.number]
-        return self.signals.inputs[port.number] if port.kind == "u" else self.state_names[port.number]
-
-    def label(self, port: Port) -> str:
-        """`p1`, `p1+` (next value), `p1'` (rate), `1`, `f_base.p1`, `net.in1` or `net.out1`."""
-        if port.learned:
-            return f"{port.block}.{'in' if port.kind == 'z' else 'out'}{port.number + 1}"
-        if port.block:
-            return f"{port.block}.{self.signal_name(port)}"
-        return "1" if port == ONE else self.signal_name(port) + {"next": "+", "rate": "'"}.get(port.kind, "")
-
-    def edge_label(self, edge: Edge) -> str:
-        return f"{self.label(edge.source)} -> {self.label(edge.target)}"
+    @staticmethod
+    def of(wiring: Wiring) -> "Structure":
+        return Structure(wiring.signals, wiring.edges, wiring.blocks, wiring.extra_states, wiring.name)
 
     @staticmethod
     def from_edges(
@@ -155,71 +47,34 @@ class Structure:
         "p1, v1 -> net -> v1'" joins a block by unit edges. `blocks` maps a name to its options (kind, hidden,
         activation) or to a `torch.nn.Module`.
         """
-        from graphaug.structure.edge_list import from_edges
-
         signals = getattr(baseline, "signals", baseline)
         if not isinstance(signals, Signals):
             raise InputError(f"Structure.from_edges takes the Baseline first, then the edges, and got {baseline!r}.")
-        return from_edges(signals, edges, blocks, extra_states, remove, name)
+        return Structure.of(edge_list.from_edges(signals, edges, blocks, extra_states, remove, name))
 
     def to_toml(self) -> str:
         """The text of a structure file."""
-        from graphaug.structure.file import to_toml
-
-        return to_toml(self)
+        return toml_text.to_toml(self)
 
     def to_networkx(self) -> Any:
         """G_LFR as a `networkx.DiGraph`, with nodes such as "x:p1" and "rate:v1'". Fixed edges have a `weight`."""
-        from graphaug.structure.graphs import to_networkx
-
-        return to_networkx(self)
+        return graphs.to_networkx(self)
 
     @staticmethod
     def from_networkx(graph: Any) -> "Structure":
         """The structure of a graph from `to_networkx`, whose edges may have been changed."""
-        from graphaug.structure.graphs import from_networkx
-
-        return from_networkx(graph)
+        return Structure.of(graphs.from_networkx(graph))
 
     def to_graphml(self) -> str:
-        from graphaug.structure.graphs import to_graphml
-
-        return to_graphml(self)
+        return graphs.to_graphml(self)
 
     def to_dot(self) -> str:
-        from graphaug.structure.graphs import to_dot
-
-        return to_dot(self)
+        return graphs.to_dot(self)
 
     def to_json(self) -> dict[str, Any]:
         """All of the structure, with its signals, as plain values. Of a user's module only the size is kept."""
-        from graphaug.structure.serial import to_json
-
-        return to_json(self)
+        return serial.to_json(self)
 
     @staticmethod
     def from_json(stored: Any) -> "Structure":
-        from graphaug.structure.serial import from_json
-
-        return from_json(stored)
-
-
-def extra_state_names(signals: Signals, count: int) -> list[str]:
-    """xa1, xa2, ..., skipping any name that the baseline uses itself."""
-    taken = {*signals.states, *signals.inputs, *signals.outputs}
-    return [name for i in range(count + len(taken)) if (name := f"xa{i + 1}") not in taken][:count]
-
-
-def arguments(signals: Signals) -> list[Port]:
-    """[baseline states; inputs]: what the z ports of f_base and h_base stand for."""
-    return ports("x", len(signals.states)) + ports("u", len(signals.inputs))
-
-
-def baseline_edges(signals: Signals) -> tuple[Edge, ...]:
-    """The fixed edges that make x+ = f_base(x, u) and y = h_base(x, u), leaving out arguments that nothing reads."""
-    given = arguments(signals)
-    edges = []
-    for block, reads, result in ((F_BASE, signals.f_reads, "next"), (H_BASE, signals.h_reads, "y")):
-        edges += [Edge(given[i], Port("z", i, block), 1.0) for i in sorted(set().union(*reads))]
-        edges += [Edge(Port("w", i, block), Port(result, i), 1.0) for i in range(len(reads))]
-    return tuple(edges)
+        return Structure.of(serial.from_json(stored))

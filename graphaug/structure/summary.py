@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from graphaug.signals import Signals
 from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge, Port
 from graphaug.structure.pruning import live_edges
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import baseline_edges
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
-from graphaug.training.levenberg import Effort, Fit, descend
-from graphaug.training.normal_equations import accumulate, reduce
+from graphaug.training.levenberg.descent import Effort, Fit, descend
+from graphaug.training.levenberg.normal_equations import accumulate, reduce
+from graphaug.training.levenberg.stage import Progress, start_windows
 from graphaug.training.prior import STATE_SCALE, held_still
 from graphaug.training.problem import Problem
-from graphaug.training.stage import Progress, start_windows
 from graphaug.training.windows import correlation_length
 
 MOST_SAMPLES = 20_000

@@ -12,13 +12,13 @@ from graphaug.model.model import Model
 from graphaug.physics.baseline import Baseline
 from graphaug.settings import TrainingSettings
 from graphaug.structure.structure import Structure
+from graphaug.training.levenberg.curriculum import Schedule
+from graphaug.training.levenberg.stage import Progress
 from graphaug.training.move import Move
-from graphaug.training.outcome import Score, Trained
+from graphaug.training.preparation.splitting import without_fold
 from graphaug.training.problem import Problem
-from graphaug.training.schedule import Schedule
-from graphaug.training.splitting import without_fold
-from graphaug.training.stage import Progress
 from graphaug.training.starting import fresh_model, moved_model
+from graphaug.training.trained import Score, Trained
 from graphaug.training.validation import (
     BLOWN_UP,
     drift,
@@ -138,7 +138,7 @@ def _by_levenberg(
 
 
 def _by_adam(problem: Problem, model: Model, seed: int, paper: bool, deadline: float | None) -> Trained:
-    from graphaug.training.adam import train_adam
+    from graphaug.training.adam.optimiser import train_adam
 
     trained, curve = train_adam(problem, model, seed, paper=paper, deadline=deadline)
     return Trained(trained, score(problem, trained), tuple(curve))

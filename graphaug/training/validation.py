@@ -9,8 +9,8 @@ from graphaug.data.record import Record
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
 from graphaug.model.simulation import free_run
-from graphaug.training.outcome import Score
 from graphaug.training.problem import Problem
+from graphaug.training.trained import Score
 from graphaug.training.windows import correlation_length
 
 MOST_SEGMENTS = 20

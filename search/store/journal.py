@@ -9,7 +9,7 @@ from typing import Any
 from graphaug.search.candidate import Candidate
 from graphaug.search.store.folder import reading
 from graphaug.structure.structure import Structure
-from graphaug.training.outcome import Score
+from graphaug.training.trained import Score
 
 CURVE_POINTS = 40
 _PLAIN_FIELDS = ("id", "status", "parameters", "seconds", "seed", "origin", "parent", "reason")

@@ -3,7 +3,8 @@
 from pathlib import Path, PurePosixPath
 
 from graphaug.errors import InputError
-from graphaug.model.file import SUFFIX, load
+from graphaug.model.file import SUFFIX
+from graphaug.model.loading import load
 from graphaug.model.model import Model
 from graphaug.physics.baseline import Baseline
 from graphaug.search.store.folder import RunFolder, read_versioned

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from graphaug.search.evidence import Evidence
+from graphaug.search.evidence.gathering import Evidence
 from graphaug.search.ranking import standard_error
 from graphaug.search.store.folder import FORMAT, RunFolder, read_versioned, reading, write_text
 from graphaug.search.store.journal import Entry
@@ -23,7 +23,7 @@ class TestFigures:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Outcome:
     """What results.json says of the run as a whole. `model` is the path of the recommended model."""
 
     state: str = "running"
@@ -49,24 +49,24 @@ class Summary:
             self._rows[number] = _encode(_row(entry)).removesuffix("}")
         return self._rows[number]
 
-    def write(self, verdict: Verdict, entries: Iterable[Entry], front: Collection[int]) -> None:
+    def write(self, outcome: Outcome, entries: Iterable[Entry], front: Collection[int]) -> None:
         rows = []
         for entry in entries:
             number = entry.candidate.id
-            model = verdict.model if number == verdict.recommended else entry.model
+            model = outcome.model if number == outcome.recommended else entry.model
             pareto = "true" if number in front else "false"
             rows.append(f'\n  {self.encode(entry)}, "pareto": {pareto}, "model": {json.dumps(model)}}}')
-        head = "".join(f' "{key}": {_encode(value)},\n' for key, value in _head(verdict).items())
+        head = "".join(f' "{key}": {_encode(value)},\n' for key, value in _head(outcome).items())
         write_text(self._path, f'{{\n{head} "candidates": [{",".join(rows)}\n ]\n}}\n')
 
 
-def read_verdict(folder: RunFolder) -> Verdict:
+def read_outcome(folder: RunFolder) -> Outcome:
     if not folder.results.exists():
-        return Verdict()
+        return Outcome()
     content = read_versioned(folder.results)
     with reading(folder.results):
         test = content["test"]
-        return Verdict(
+        return Outcome(
             state=content["state"],
             seconds=float(content["seconds"]),
             recommended=content["recommended"],
@@ -77,17 +77,17 @@ def read_verdict(folder: RunFolder) -> Verdict:
         )
 
 
-def _head(verdict: Verdict) -> dict[str, Any]:
+def _head(outcome: Outcome) -> dict[str, Any]:
     return {
         "format": FORMAT,
-        "state": verdict.state,
-        "seconds": round(verdict.seconds, 3),
-        "recommended": verdict.recommended,
-        "model": verdict.model,
-        "finding": verdict.evidence and verdict.evidence.finding,
-        "test": verdict.test and asdict(verdict.test),
-        "notes": verdict.notes,
-        "evidence": verdict.evidence and verdict.evidence.to_json(),
+        "state": outcome.state,
+        "seconds": round(outcome.seconds, 3),
+        "recommended": outcome.recommended,
+        "model": outcome.model,
+        "finding": outcome.evidence and outcome.evidence.finding,
+        "test": outcome.test and asdict(outcome.test),
+        "notes": outcome.notes,
+        "evidence": outcome.evidence and outcome.evidence.to_json(),
     }
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from graphaug.errors import InputError
 from graphaug.search.candidate import Candidate, Proposal
 from graphaug.search.ranking import recommend
-from graphaug.search.space import Space
+from graphaug.search.space.space import Space
 from graphaug.search.strategies.agenda import Agenda, Option, level_of
 from graphaug.settings import SearchSettings
 from graphaug.structure.canonical import identity

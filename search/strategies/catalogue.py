@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from graphaug.search.space import Space
+from graphaug.search.space.space import Space
 from graphaug.search.strategies.once import Ask, OnceStrategy
 from graphaug.settings import SearchSettings
 from graphaug.structure.catalogue import TABLES, named

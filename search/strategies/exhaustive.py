@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from graphaug.errors import InputError
-from graphaug.search.budget import search_seconds
-from graphaug.search.space import Space
-from graphaug.search.space_listing import count_designs, designs
+from graphaug.search.running.budget import search_seconds
+from graphaug.search.space.listing import count_designs, designs
+from graphaug.search.space.space import Space
 from graphaug.search.strategies.once import Ask, OnceStrategy
 from graphaug.search.workers.local import usable_cores
 from graphaug.settings import SearchSettings

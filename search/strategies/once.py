@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from graphaug.search.candidate import Candidate, Proposal
-from graphaug.search.space import Space
+from graphaug.search.space.space import Space
 from graphaug.settings import SearchSettings
 from graphaug.structure.canonical import identity
 from graphaug.structure.structure import Structure

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from graphaug.search.space import Space
-from graphaug.search.space_sampling import DesignSampler, RandomChooser
+from graphaug.search.space.sampling import DesignSampler, RandomChooser
+from graphaug.search.space.space import Space
 from graphaug.search.strategies.once import Ask, OnceStrategy
 from graphaug.settings import SearchSettings
 from graphaug.structure.structure import Structure

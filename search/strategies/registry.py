@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from graphaug.errors import InputError
-from graphaug.search.space import Space
+from graphaug.search.space.space import Space
 from graphaug.search.strategies.base import Strategy
 from graphaug.settings import SearchSettings
 from graphaug.structure.spelling import suggestion

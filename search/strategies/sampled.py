@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from graphaug.search.space_sampling import RandomChooser
+from graphaug.search.space.sampling import RandomChooser
 from graphaug.search.strategies.once import Ask
 from graphaug.search.strategies.random import DRAWS, RandomStrategy
 from graphaug.structure.structure import Structure

@@ -6,7 +6,7 @@ import traceback
 
 from graphaug.errors import InputError
 from graphaug.search.candidate import Candidate
-from graphaug.search.job import run_job
+from graphaug.search.running.job import run_job
 from graphaug.training.problem import Problem
 
 

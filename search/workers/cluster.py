@@ -10,7 +10,7 @@ from typing import Any
 from graphaug.errors import InputError, TrainingError
 from graphaug.optional import require
 from graphaug.search.candidate import Candidate
-from graphaug.search.job import Job
+from graphaug.search.running.job import Job
 from graphaug.search.workers.attempt import answer, read_answer
 from graphaug.search.workers.pool import POLL, Pool, WorkerLost
 from graphaug.training.problem import Problem

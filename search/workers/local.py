@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import IO
 
 from graphaug.search.candidate import Candidate
-from graphaug.search.job import Job
+from graphaug.search.running.job import Job
 from graphaug.search.workers.attempt import read_answer
 from graphaug.search.workers.child import HEARTBEAT, receive, send
 from graphaug.search.workers.pool import PATIENCE, POLL, Pool, WorkerLost

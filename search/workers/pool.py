@@ -12,7 +12,7 @@ from typing import Protocol
 
 from graphaug.errors import TrainingError
 from graphaug.search.candidate import Candidate
-from graphaug.search.job import Job
+from graphaug.search.running.job import Job
 from graphaug.training.problem import Problem
 
 # Seconds without a sign of life after which a worker counts as hung. A retry waits longer, lest the job be merely slow.

@@ -55,8 +55,8 @@ def test_the_response_to_a_feature_is_that_feature_filtered():
 def test_a_second_process_compiles_nothing():
     compile_kernels()
     program = (
-        "from graphaug.compiled import kernels, responses, schedule, warm_up; warm_up.compile_kernels();"
-        "found = [k for m in (kernels, responses, schedule) for k in vars(m).values() if hasattr(k, 'stats')];"
+        "from graphaug.compiled import kernels, responses, allocation, warm_up; warm_up.compile_kernels();"
+        "found = [k for m in (kernels, responses, allocation) for k in vars(m).values() if hasattr(k, 'stats')];"
         "print(sum(len(k.stats.cache_misses) for k in found), sum(len(k.stats.cache_hits) for k in found))"
     )
     output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True, env=os.environ)

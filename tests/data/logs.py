@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from graphaug.data.dataset import make_dataset
+from graphaug.data.records.dataset import make_dataset
 from graphaug.errors import InputError
 from graphaug.signals import Signals
 

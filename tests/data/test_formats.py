@@ -194,7 +194,7 @@ def test_small_text_and_npz_files_import_no_heavy_library(tmp_path):
     np.savez(tmp_path / "log.npz", **COLUMNS)
     script = f"""
 import sys
-from graphaug.data.dataset import make_dataset
+from graphaug.data.records.dataset import make_dataset
 from graphaug.signals import Signals
 make_dataset({signals()!r}, [{str(log(tmp_path))!r}, {str(tmp_path / "log.npz")!r}])
 print(sorted({{"pandas", "pyarrow", "scipy", "h5py", "openpyxl", "torch"}} & set(sys.modules)))

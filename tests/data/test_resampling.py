@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from graphaug.data.record import Record
-from graphaug.data.resampling import decimate, resample
+from graphaug.data.time.resampling import decimate, resample
 from tests.data.logs import COLUMNS, read, refusal
 
 

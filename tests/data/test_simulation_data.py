@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from graphaug.data.dataset import read_for_simulation
+from graphaug.data.records.dataset import read_for_simulation
 from graphaug.errors import InputError
 from tests.data.logs import COLUMNS, OVEN, POWER, TEMPERATURE, TIME, body, log, notes, read, write
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphaug.data import bulk
+from graphaug.data.formats import bulk
 from tests.data.logs import (
     COLUMNS,
     POWER,
@@ -121,7 +121,7 @@ def test_a_table_written_in_any_way_reads_back_the_same(
 @pytest.mark.parametrize("form", ["plain", "logger", "savetxt", "units in names", "remarks"])
 def test_a_long_regular_file_is_not_split_line_by_line(tmp_path, monkeypatch, form):
     monkeypatch.setattr(bulk, "BULK_BYTES", 0)
-    monkeypatch.delattr("graphaug.data.text.grid_table")
+    monkeypatch.delattr("graphaug.data.formats.text.grid_table")
     assert_is_the_log(read(write(tmp_path, FORMS[form])))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from graphaug.data import bulk
+from graphaug.data.formats import bulk
 from tests.data.logs import (
     COLUMNS,
     POWER,

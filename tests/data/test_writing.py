@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from graphaug.data.writing import write_csv
+from graphaug.data.formats.writing import write_csv
 from graphaug.errors import InputError
 from tests.data.logs import read, signals
 

@@ -12,8 +12,8 @@ from graphaug.settings import StructureSettings, TrainingSettings
 from graphaug.structure.catalogue import named
 from graphaug.structure.ports import Edge, Port
 from graphaug.structure.summary import corrections, nonlinear
-from graphaug.training.levenberg import simulate_windows
-from graphaug.training.prepare import prepare
+from graphaug.training.levenberg.descent import simulate_windows
+from graphaug.training.preparation.prepare import prepare
 from graphaug.training.starting import moved_model
 from graphaug.training.trainer import train
 from tests.training.systems import STEP, oscillator, spring_data

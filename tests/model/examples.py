@@ -11,7 +11,8 @@ from graphaug.lfr.normalisation import Normalisation, Scaling
 from graphaug.model.encoder import Encoder
 from graphaug.structure.block import Block
 from graphaug.structure.ports import Edge
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import baseline_edges
 
 SAMPLE_TIME = 0.1
 UNITS = Normalisation(

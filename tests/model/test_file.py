@@ -12,7 +12,7 @@ import pytest
 import torch
 
 from graphaug import Baseline, InputError
-from graphaug.model import file
+from graphaug.model import file, loading
 from graphaug.structure.block import Block
 from tests.model.examples import NAMES, discrete, inputs, model_of, structure_with
 
@@ -27,7 +27,7 @@ def sealed(stored):
 
 
 def test_a_file_of_format_1_opens_whole():
-    model = file.load(FIXTURE)
+    model = loading.load(FIXTURE)
     np.testing.assert_allclose(model.simulate(EXPECTED["u"], EXPECTED["y"]), EXPECTED["simulated"], rtol=1e-8)
     assert model.physical_parameters == EXPECTED["physical_parameters"]
     assert (model.columns, model.reading, model.warmup) == ({"force": "F", "reading": 2}, {"decimate": 2}, 6)
@@ -35,9 +35,9 @@ def test_a_file_of_format_1_opens_whole():
 
 
 def test_the_round_trip_is_exact(tmp_path):
-    model = file.load(FIXTURE)
+    model = loading.load(FIXTURE)
     model = replace(model, parameters=model.parameters * np.pi / 3)
-    again = file.load(model.save(tmp_path / "new" / "folder" / "m.graphaug"))
+    again = loading.load(model.save(tmp_path / "new" / "folder" / "m.graphaug"))
     np.testing.assert_array_equal(again.parameters, model.parameters)
     np.testing.assert_array_equal(*(m.simulate(EXPECTED["u"], EXPECTED["y"]) for m in (again, model)))
     assert file.dumps(again) == file.dumps(model)
@@ -47,11 +47,13 @@ def test_it_is_exact_for_an_encoder_in_column_order_too():
     model, u = model_of(discrete()), inputs()
     weights = np.random.default_rng(0).standard_normal((40, 2)).T
     model = replace(model, encoder=replace(model.encoder, lag=20, weights=weights), warmup=20)
-    np.testing.assert_array_equal(file.loads(file.dumps(model)).simulate(u, u), model.simulate(u, u))
+    np.testing.assert_array_equal(loading.loads(file.dumps(model)).simulate(u, u), model.simulate(u, u))
 
 
 def test_loading_and_simulating_need_no_torch():
-    code = "import sys; from graphaug.model.file import load; load(sys.argv[1]).simulate([1, 2]); print(*sys.modules)"
+    code = (
+        "import sys; from graphaug.model.loading import load; load(sys.argv[1]).simulate([1, 2]); print(*sys.modules)"
+    )
     modules = subprocess.run([sys.executable, "-c", code, FIXTURE], check=True, capture_output=True, text=True).stdout
     assert "graphaug.model.model" in modules.split() and "torch" not in modules.split()
 
@@ -66,22 +68,22 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
         replace(model_of(discrete()), parameters=np.full(2, np.nan)).save(path)
     monkeypatch.setattr(os, "replace", full)
     with pytest.raises(InputError, match="No space left"):
-        file.load(FIXTURE).save(path)
+        loading.load(FIXTURE).save(path)
     assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
 
 
 def test_what_is_no_model_of_this_version_is_named(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="no model file"):
-        file.load(tmp_path)
+        loading.load(tmp_path)
     with pytest.raises(InputError, match="not a graphaug model file"):
-        file.load(__file__)
+        loading.load(__file__)
     with pytest.raises(InputError, match=r"format 2.*pip install --upgrade graphaug"):
-        file.loads(b'{"graphaug_model":2,"anything":"else"}')
+        loading.loads(b'{"graphaug_model":2,"anything":"else"}')
     with pytest.raises(InputError, match="not a valid model file"):
-        file.loads(sealed(b"[" * 100_000))
-    monkeypatch.setattr(file, "MAX_FILE_BYTES", 100)
+        loading.loads(sealed(b"[" * 100_000))
+    monkeypatch.setattr(loading, "MAX_FILE_BYTES", 100)
     with pytest.raises(InputError, match="limit for a model file is 100"):
-        file.load(FIXTURE)
+        loading.load(FIXTURE)
 
 
 def test_every_cut_or_changed_byte_is_refused():
@@ -90,7 +92,7 @@ def test_every_cut_or_changed_byte_is_refused():
         changed = bytes([content[at] ^ rng.integers(1, 256)])
         for damaged in (content[:at], content[:at] + changed + content[at + 1 :], content[:at] + content[at + 1 :]):
             with pytest.raises(InputError):
-                file.loads(damaged)
+                loading.loads(damaged)
 
 
 def places(value):
@@ -114,7 +116,7 @@ def test_an_edit_with_a_new_checksum_is_refused_or_simulates():
             container[key] = wrong[rng.integers(len(wrong))]
         refused += 1
         with suppress(InputError):
-            assert file.loads(sealed(stored)).simulate(EXPECTED["u"], EXPECTED["y"]).shape == (len(EXPECTED["u"]), 1)
+            assert loading.loads(sealed(stored)).simulate(EXPECTED["u"], EXPECTED["y"]).shape == (len(EXPECTED["u"]), 1)
             refused -= 1
     assert 400 < refused < 600
 
@@ -122,7 +124,7 @@ def test_an_edit_with_a_new_checksum_is_refused_or_simulates():
 def test_names_stay_text():
     names = {**NAMES, "inputs": ['"); raise SystemExit #'], "outputs": ["θ </script>"]}
     model = model_of(Baseline.discrete(lambda x, u, p: [x[1], u[0]], lambda x, u, p: [x[0]], **names))
-    again = file.loads(file.dumps(model))
+    again = loading.loads(file.dumps(model))
     assert [*again.input_names, *again.output_names] == names["inputs"] + names["outputs"]
     np.testing.assert_array_equal(again.simulate(inputs()), model.simulate(inputs()))
 
@@ -132,10 +134,10 @@ def test_a_module_block_is_given_again_and_takes_the_stored_parameters():
     model = model_of(discrete(), structure_with(discrete(), ["p => own.in1", "own.out1 => v+"], (block,)))
     content = file.dumps(model)
     with pytest.raises(InputError, match=r'modules=\{"own": module\}'):
-        file.loads(content)
+        loading.loads(content)
     with pytest.raises(InputError, match="has 2 parameters, and the module given for it has 1"):
-        file.loads(content, modules={"own": torch.nn.Linear(1, 1, bias=False)})
-    again = file.loads(content, modules={"own": torch.nn.Linear(1, 1)})
+        loading.loads(content, modules={"own": torch.nn.Linear(1, 1, bias=False)})
+    again = loading.loads(content, modules={"own": torch.nn.Linear(1, 1)})
     np.testing.assert_array_equal(again.simulate(inputs(5)), model.simulate(inputs(5)))
 
 
@@ -145,6 +147,6 @@ def test_an_untraced_baseline_is_given_again():
     baseline = Baseline.discrete(lambda x, u, p: torch.special.erf(layer(x)) + u[0], lambda x, u, p: [x[0]], **NAMES)
     model = model_of(baseline)
     with pytest.raises(InputError, match="baseline=baseline"):
-        file.loads(file.dumps(model))
-    again = file.loads(file.dumps(model), baseline=baseline)
+        loading.loads(file.dumps(model))
+    again = loading.loads(file.dumps(model), baseline=baseline)
     np.testing.assert_array_equal(again.simulate(inputs(5)), model.simulate(inputs(5)))

@@ -6,10 +6,10 @@ import pytest
 from graphaug import Structure
 from graphaug.compiled.executor import CompiledExecutor
 from graphaug.errors import InputError
+from graphaug.reference.block_order import passes
 from graphaug.reference.executor import TorchExecutor
-from graphaug.reference.schedule import passes
 from graphaug.structure.ports import F_BASE, H_BASE, Edge, ports
-from graphaug.structure.structure import baseline_edges
+from graphaug.structure.wiring import baseline_edges
 from tests.reference.models import BASELINES, dynamics_of, random_point
 from tests.structure.sampling import pick, random_structure
 

@@ -11,7 +11,7 @@ from graphaug.reference.executor import TorchExecutor
 from graphaug.reference.module import LFRModule
 from graphaug.structure.block import Block
 from graphaug.structure.ports import F_BASE, Edge, Port
-from graphaug.structure.structure import baseline_edges
+from graphaug.structure.wiring import baseline_edges
 from tests.reference.models import BASELINES, PARAMETERS, SIGNALS, dynamics_of, random_point
 from tests.structure.sampling import random_structure
 

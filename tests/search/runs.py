@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from graphaug import Baseline, discover
-from graphaug.search.ledger import Ledger
+from graphaug.search.running.standings import Standings
 
 NOISE = 0.01
 PHYSICS = """
@@ -70,13 +70,13 @@ def search(out=None, **changes):
 def after_candidates(count, action, monkeypatch):
     """Let `action` happen in the middle of the next search."""
 
-    def add(ledger, candidate, add=Ledger.add):
-        entry = add(ledger, candidate)
-        if len(ledger.entries) == count:
+    def add(standings, candidate, add=Standings.add):
+        entry = add(standings, candidate)
+        if len(standings.entries) == count:
             action()
         return entry
 
-    monkeypatch.setattr(Ledger, "add", add)
+    monkeypatch.setattr(Standings, "add", add)
 
 
 def write_study(folder):

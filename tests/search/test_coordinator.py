@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import pytest
 
-from graphaug.search.budget import Budget
-from graphaug.search.coordinator import Coordinator
-from graphaug.search.job import run_job
-from graphaug.search.ledger import Ledger
-from graphaug.search.progress import Progress
-from graphaug.search.space import Space
+from graphaug.search.running.budget import Budget
+from graphaug.search.running.coordinator import Coordinator
+from graphaug.search.running.job import run_job
+from graphaug.search.running.standings import Standings
+from graphaug.search.space.space import Space
 from graphaug.search.store.manifest import Manifest
-from graphaug.search.trials import Trials
+from graphaug.search.store.optuna_study import Trials
+from graphaug.search.terminal.progress import Progress
 from graphaug.settings import SearchSettings, StructureSettings, TrainingSettings
 from tests.search.workers.jobs import job, problem
 
@@ -52,7 +52,7 @@ def coordinate(monkeypatch):
         manifest = Manifest("search", "study", "", True, {}, TrainingSettings(), settings)
         with closing(Trials(None, manifest, None, str)) as study, monkeypatch.context() as patch:
             patch.setattr("time.monotonic", lambda: world.now)
-            Coordinator(space, world, world, study, Ledger(None, settings, budget), budget, Progress()).run()
+            Coordinator(space, world, world, study, Standings(None, settings, budget), budget, Progress()).run()
         return world
 
     return coordinate

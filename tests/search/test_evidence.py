@@ -9,9 +9,9 @@ import pytest
 from graphaug import InputError
 from graphaug.model.ablation import learned_edges
 from graphaug.model.simulation import normalised
-from graphaug.search import importance
 from graphaug.search.candidate import Candidate
-from graphaug.search.evidence import Evidence, gather
+from graphaug.search.evidence import importance
+from graphaug.search.evidence.gathering import Evidence, gather
 from graphaug.settings import TrainingSettings
 from graphaug.structure.catalogue import named
 from graphaug.training.problem import Problem

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from graphaug.search.finding import attachment, summarise
+from graphaug.search.evidence.wording import attachment, summarise
 from graphaug.structure.block import Block
 from graphaug.structure.catalogue import NAMES, named
 from graphaug.structure.summary import nonlinear

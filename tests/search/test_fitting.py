@@ -3,7 +3,7 @@ import pytest
 
 import graphaug
 from graphaug import InputError, TrainingError, fit
-from graphaug.search import job
+from graphaug.search.running import job
 from tests.search.runs import NOISE, baseline, record, results
 
 QUICK = {"sample_time": 0.5, "warmup": 10, "iterations": 15, "progress": False}

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from graphaug.search.formula import Formula, regress
+from graphaug.search.evidence.block_formula import Formula, regress
 
 RNG = np.random.default_rng(0)
 A, B = RNG.standard_normal((2, 1000))

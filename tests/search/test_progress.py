@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import pytest
 
-from graphaug.search.budget import Budget, search_seconds
-from graphaug.search.interrupt import uninterrupted
-from graphaug.search.job import run_job
-from graphaug.search.progress import Display, Log, Status
+from graphaug.search.running.budget import Budget, search_seconds
+from graphaug.search.running.interrupt import uninterrupted
+from graphaug.search.running.job import run_job
 from graphaug.search.store.journal import Entry
+from graphaug.search.terminal.progress import Display, Log, Status
 from graphaug.settings import SearchSettings
 from tests.search.workers.jobs import job, problem
 
@@ -19,7 +19,7 @@ def test_names_are_shown_as_they_are_and_control_nothing(kind, capsys, monkeypat
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setenv("COLUMNS", "200")
-    monkeypatch.setattr("graphaug.search.progress._LOG_SECONDS", 0.0)
+    monkeypatch.setattr("graphaug.search.terminal.progress._LOG_SECONDS", 0.0)
     best = Entry(run_job(problem(), job(3)), f"{NAME}\x1b[2J", 1.0)
     training = replace(job(7), proposal=replace(job(7).proposal, origin=NAME))
     progress = kind()

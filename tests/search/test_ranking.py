@@ -8,8 +8,9 @@ from graphaug.search.candidate import Candidate
 from graphaug.search.ranking import clearly_worse, hypervolume, pareto_front, recommend, standard_error
 from graphaug.settings import SearchSettings
 from graphaug.structure.ports import Edge, Port
-from graphaug.structure.structure import Structure, baseline_edges
-from graphaug.training.outcome import Score
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import baseline_edges
+from graphaug.training.trained import Score
 from tests.training.systems import oscillator
 
 SIGNALS = oscillator().signals

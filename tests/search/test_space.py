@@ -1,7 +1,7 @@
 import pytest
 
 from graphaug.errors import InputError
-from graphaug.search.space import Space
+from graphaug.search.space.space import Space
 from graphaug.settings import SearchSettings, StructureSettings
 from graphaug.structure.canonical import canonical
 from graphaug.structure.catalogue import named

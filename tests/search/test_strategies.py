@@ -7,7 +7,7 @@ import pytest
 
 from graphaug.errors import InputError
 from graphaug.search.candidate import Candidate
-from graphaug.search.space import Space
+from graphaug.search.space.space import Space
 from graphaug.search.strategies.registry import STRATEGIES, make_strategy
 from graphaug.settings import SearchSettings, StructureSettings
 from graphaug.signals import Signals

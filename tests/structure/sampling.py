@@ -10,7 +10,8 @@ from graphaug.signals import Signals
 from graphaug.structure.block import Block
 from graphaug.structure.draft import Draft
 from graphaug.structure.ports import F_BASE, H_BASE, ONE, Port, ports
-from graphaug.structure.structure import Structure, arguments
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import arguments
 
 T = TypeVar("T")
 

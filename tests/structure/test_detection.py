@@ -8,8 +8,9 @@ from graphaug.structure.canonical import canonical
 from graphaug.structure.catalogue import NAMES, OUTPUT_NAMES, STATE_NAMES, named
 from graphaug.structure.detection import Detection, describe, detect
 from graphaug.structure.matrices import mask
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
 from graphaug.structure.summary import nonlinear
+from graphaug.structure.wiring import baseline_edges
 from tests.structure.sampling import random_structure
 from tests.structure.systems import CHAIN, TANKS
 

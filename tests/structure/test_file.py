@@ -10,7 +10,8 @@ from graphaug.structure.block import Block
 from graphaug.structure.catalogue import named
 from graphaug.structure.ports import ONE, Edge, Port
 from graphaug.structure.resolve import resolve
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import baseline_edges
 from tests.structure.sampling import random_structure
 from tests.structure.systems import CHAIN, TANKS
 

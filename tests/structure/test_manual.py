@@ -2,7 +2,7 @@ import re
 import tomllib
 from pathlib import Path
 
-from graphaug.search.space import Space
+from graphaug.search.space.space import Space
 from graphaug.settings import SearchSettings, StructureSettings
 from graphaug.settings_check import build
 from graphaug.structure.catalogue import NAMES

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from graphaug.studies import car
+from graphaug.studies.systems import car
 
 
 def test_steady_cornering_integrates_to_a_circle():

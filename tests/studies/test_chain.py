@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from graphaug.studies import chain
-from graphaug.studies.plant import multisine, rms
+from graphaug.studies.systems import chain
+from graphaug.studies.systems.plant import multisine, rms
 
 
 @pytest.mark.parametrize("part", ["train", "val", "test"])

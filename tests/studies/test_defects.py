@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from graphaug.studies.defects import CASES
-from graphaug.studies.plant import rms
+from graphaug.studies.systems.defects import CASES
+from graphaug.studies.systems.plant import rms
 
 
 def block(reads, writes):

@@ -9,13 +9,16 @@ import pytest
 from scipy.io import savemat
 
 import graphaug
-from graphaug.studies import car, chain, f1tenth, parameters, peers, running
-from graphaug.studies.defects import CASES
-from graphaug.studies.demo import demo_problem
-from graphaug.studies.plant import rms
+from graphaug.studies import running
+from graphaug.studies.accuracy import f1tenth, parameters
+from graphaug.studies.peers import environment
 from graphaug.studies.registry import run_study
 from graphaug.studies.searches import learned_parts
-from graphaug.training.prepare import nominal_model
+from graphaug.studies.systems import car, chain
+from graphaug.studies.systems.defects import CASES
+from graphaug.studies.systems.demo import demo_problem
+from graphaug.studies.systems.plant import rms
+from graphaug.training.preparation.prepare import nominal_model
 
 
 @pytest.fixture
@@ -110,12 +113,12 @@ def test_parallel_outcomes_keep_their_order():
 def test_a_race_ends_at_the_target_or_the_cap(target, cap, expected, monkeypatch, tmp_path):
     script = tmp_path / "peer.py"
     script.write_text("for n, error in enumerate([0.5, 0.2, 0.3, 0.1], 1): print('chatter\\ncheckpoint', n, error)")
-    monkeypatch.setattr(peers, "environment", lambda: sys.executable)
-    assert peers.race(script, chain.dataset(samples=200), target, cap) == expected
+    monkeypatch.setattr(environment, "environment", lambda: sys.executable)
+    assert environment.race(script, chain.dataset(samples=200), target, cap) == expected
 
 
 def test_a_peer_that_fails_is_not_timed(monkeypatch, tmp_path):
     (tmp_path / "peer.py").write_text("raise SystemExit('out of order')")
-    monkeypatch.setattr(peers, "environment", lambda: sys.executable)
+    monkeypatch.setattr(environment, "environment", lambda: sys.executable)
     with pytest.raises(RuntimeError, match="out of order"):
-        peers.race(tmp_path / "peer.py", chain.dataset(samples=200), 0.1, 1.0)
+        environment.race(tmp_path / "peer.py", chain.dataset(samples=200), 0.1, 1.0)

@@ -16,15 +16,15 @@ from graphaug.reference.module import LFRModule, roll_out
 from graphaug.settings import StructureSettings, TrainingSettings
 from graphaug.structure.catalogue import named
 from graphaug.structure.ports import F_BASE, Edge, Port
-from graphaug.structure.structure import baseline_edges
-from graphaug.training import adam
-from graphaug.training.adam import paper_step, train_adam
-from graphaug.training.adam_descent import Descent
-from graphaug.training.adam_objective import Objective
-from graphaug.training.adam_physics import fastest_physics
-from graphaug.training.adam_plan import paper_plan, practical_plan
-from graphaug.training.adam_windows import cut_windows
-from graphaug.training.prepare import prepare
+from graphaug.structure.wiring import baseline_edges
+from graphaug.training.adam import optimiser
+from graphaug.training.adam.descent import Descent
+from graphaug.training.adam.objective import Objective
+from graphaug.training.adam.optimiser import paper_step, train_adam
+from graphaug.training.adam.physics import fastest_physics
+from graphaug.training.adam.plan import paper_plan, practical_plan
+from graphaug.training.adam.windows import cut_windows
+from graphaug.training.preparation.prepare import prepare
 from graphaug.training.starting import fresh_model
 from graphaug.training.validation import score
 from tests.reference import springs
@@ -136,7 +136,7 @@ def test_a_passed_deadline_gives_the_start(measured_problem, paper):
 
 def test_a_deadline_shortens_the_schedule_and_the_rate_still_dies_away(problem, monkeypatch):
     ticks, rates, step = count(), [], Descent.step
-    monkeypatch.setattr(adam, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
+    monkeypatch.setattr(optimiser, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
     monkeypatch.setattr(Descent, "step", lambda self, chosen, rate: rates.append(rate) or step(self, chosen, rate))
     train_adam(problem, start(problem, "S-SP"), 0, paper=False, deadline=60)
     assert 54 <= next(ticks) <= 66
@@ -145,7 +145,7 @@ def test_a_deadline_shortens_the_schedule_and_the_rate_still_dies_away(problem, 
 
 def test_training_stops_once_validation_keeps_getting_worse(problem, monkeypatch):
     losses, judged = iter([5.0, 1.0, 2.0, 3.0, 4.0, 0.0]), []
-    monkeypatch.setattr(adam, "score", lambda _, model: judged.append(model) or SimpleNamespace(loss=next(losses)))
+    monkeypatch.setattr(optimiser, "score", lambda _, model: judged.append(model) or SimpleNamespace(loss=next(losses)))
     trained, _ = train_adam(using(problem, epochs=2), start(problem, "S-SP"), 0, paper=False)
     assert len(judged) == 5 and trained is judged[1]
 

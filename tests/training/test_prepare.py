@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 from graphaug import Baseline, InputError
 from graphaug.data.record import Dataset, Record
 from graphaug.settings import TrainingSettings
-from graphaug.training.prepare import prepare
+from graphaug.training.preparation.prepare import prepare
 from graphaug.training.validation import score
 from tests.training.systems import NOISE, STEP, excitation, integrate, oscillator, record, spring_data, spring_record
 

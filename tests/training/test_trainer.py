@@ -11,9 +11,9 @@ from graphaug.model.simulation import free_run
 from graphaug.settings import StructureSettings, TrainingSettings
 from graphaug.structure.catalogue import named
 from graphaug.structure.ports import Edge, Port
-from graphaug.training import normal_equations
-from graphaug.training.levenberg import simulate_windows
-from graphaug.training.prepare import prepare
+from graphaug.training.levenberg import normal_equations
+from graphaug.training.levenberg.descent import simulate_windows
+from graphaug.training.preparation.prepare import prepare
 from graphaug.training.starting import fresh_model
 from graphaug.training.trainer import refit, train
 from graphaug.training.validation import drift, held_out_errors, long_run_loss, memory

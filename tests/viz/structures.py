@@ -3,7 +3,8 @@
 from graphaug.signals import Signals
 from graphaug.structure.block import Block
 from graphaug.structure.ports import F_BASE, ONE, Edge, Port
-from graphaug.structure.structure import Structure, baseline_edges
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import baseline_edges
 
 
 def chain(masses, continuous=True):

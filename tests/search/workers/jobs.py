@@ -2,11 +2,11 @@
 
 from functools import cache
 
-from graphaug.data.dataset import make_dataset
+from graphaug.data.records.dataset import make_dataset
 from graphaug.search.candidate import Candidate, Proposal
-from graphaug.search.job import Job
+from graphaug.search.running.job import Job
 from graphaug.settings import TrainingSettings
-from graphaug.training.prepare import prepare
+from graphaug.training.preparation.prepare import prepare
 from tests.search.runs import baseline, record, wait_for
 
 

@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 from graphaug import TrainingError
-from graphaug.search.job import run_job
+from graphaug.search.running.job import run_job
 from graphaug.search.workers import local
 from graphaug.search.workers import pool as pools
 from graphaug.search.workers.local import LocalPool

@@ -1,0 +1,81 @@
+"""MATLAB files: v4 to v7 through SciPy, and v7.3, which is HDF5, through h5py."""
+
+import struct
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any
+
+from graphaug.data.files import check_expanded
+from graphaug.data.formats.named_arrays import DEEPEST_STRUCT, arrays_table
+from graphaug.data.formats.table import Table
+
+COMPRESSED_ELEMENT = 15
+OBJECTS_NOTE = "MATLAB objects (table, timeseries, iddata) cannot be read: save their numbers as plain arrays."
+
+
+def read_matlab(path: Path, name: str) -> Table:
+    from scipy.io import loadmat
+
+    _check_compressed_elements(path, name)
+    with warnings.catch_warnings(), path.open("rb") as file:
+        # SciPy warns of each MATLAB object, and reads on.
+        warnings.simplefilter("ignore")
+        variables = loadmat(file, simplify_cells=True)
+    plain = {key: value for key, value in variables.items() if not key.startswith("__") and not _is_object(value)}
+    has_objects = any(map(_is_object, variables.values()))
+    return arrays_table(name, plain, (f"{name}: {OBJECTS_NOTE}",) if has_objects else ())
+
+
+def _is_object(value: Any) -> bool:
+    return type(value).__name__ in ("MatlabOpaque", "MatlabFunction", "MatlabObject")
+
+
+def _check_compressed_elements(path: Path, name: str) -> None:
+    """Adds up the sizes that the variables of a v5 file state in their first bytes, without expanding the rest."""
+    with path.open("rb") as file:
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
+        total = 0
+        while order and len(tag := file.read(8)) == 8:
+            kind, size = struct.unpack(order + "II", tag)
+            end = file.tell() + size
+            if kind == COMPRESSED_ELEMENT:
+                size = struct.unpack(order + "II", zlib.decompressobj().decompress(file.read(min(size, 4096)), 8))[1]
+            total += size
+            check_expanded(name, total)
+            file.seek(end)
+
+
+def read_hdf5(path: Path, name: str) -> Table:
+    import h5py
+
+    total = 0
+
+    def contents(node: Any, depth: int) -> Any:
+        nonlocal total
+        # Every node counts, so that links which lead in circles meet the limit too.
+        total += 2**16 + 8 * (getattr(node, "size", 0) or 0)
+        check_expanded(name, total)
+        if depth > DEEPEST_STRUCT:
+            return None
+        if isinstance(node, h5py.Group):
+            inside = [key for key in node if isinstance(node.get(key, getlink=True), h5py.HardLink)]
+            return {key: contents(node[key], depth + 1) for key in inside if not key.startswith("#")}
+        if not _holds_own_numbers(node):
+            return None
+        if h5py.check_ref_dtype(node.dtype):
+            return [contents(file[reference], depth + 1) for reference in node[()].ravel()]
+        return node[()].T
+
+    with h5py.File(path, "r") as file:
+        return arrays_table(name, contents(file, 0))
+
+
+def _holds_own_numbers(node: Any) -> bool:
+    """Text, empty arrays and objects are stored as integers too, and a data set can point into other files."""
+    if not hasattr(node, "is_virtual") or node.is_virtual or node.external or not node.size:
+        return False
+    marks = node.attrs
+    return marks.get("MATLAB_class") not in (b"char", "char") and not {"MATLAB_empty", "MATLAB_object_decode"} & {
+        *marks
+    }

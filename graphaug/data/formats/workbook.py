@@ -1,0 +1,77 @@
+"""Excel workbooks."""
+
+import datetime
+import warnings
+from collections.abc import Collection, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from graphaug.data.files import check_expanded
+from graphaug.data.formats import cells
+from graphaug.data.formats.layout import HEAD_ROWS, Row, find_layout, grid_table
+from graphaug.data.formats.table import Table
+from graphaug.data.settings import FileSettings
+from graphaug.errors import InputError
+from graphaug.settings_check import shown
+
+LAST_EXCEL_ROW = 2**20
+
+
+def read_workbook(path: Path, name: str, settings: FileSettings, wanted: Collection[str]) -> Table:
+    import openpyxl
+
+    with path.open("rb") as file, warnings.catch_warnings():
+        # openpyxl warns of styles and extensions that it drops, none of which holds data.
+        warnings.simplefilter("ignore")
+        sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        sheet = _choose(name, sheets, settings.sheet)
+        name = f"{name}, sheet {shown(sheet.title)}" if len(sheets) > 1 else name
+        rows = list(_rows(name, sheet))
+    width = max((len(row.cells) for row in rows), default=0)
+    check_expanded(name, 8 * width * len(rows))
+    head = [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows[:HEAD_ROWS]]
+    return grid_table(name, find_layout(name, head, wanted, settings.header_line), rows, marks="", noun="row")
+
+
+def _choose(name: str, sheets: list[Any], choice: str | int | None) -> Any:
+    listing = ", ".join(shown(sheet.title) for sheet in sheets)
+    if choice is not None:
+        for index, sheet in enumerate(sheets):
+            if choice == index or (isinstance(choice, str) and choice.casefold() == sheet.title.casefold()):
+                return sheet
+        raise InputError(f"{name} has no sheet {shown(choice)}. Its sheets are: {listing}.")
+    tables = [sheet for sheet in sheets if _holds_samples(name, sheet)] if len(sheets) > 1 else sheets
+    if len(tables) != 1:
+        example = shown((tables or sheets)[0].title)
+        raise InputError(f"{name} has the sheets {listing}. Say which holds the record: sheet = {example}")
+    return tables[0]
+
+
+def _holds_samples(name: str, sheet: Any) -> bool:
+    """A sheet of remarks or constants has few rows with numbers."""
+    return sum(any(map(cells.is_value, row.cells)) for row in islice(_rows(name, sheet), HEAD_ROWS)) >= 10
+
+
+def _rows(name: str, sheet: Any) -> Iterator[Row]:
+    # Some programs state a wrong size, which would cut the table short.
+    sheet.reset_dimensions()
+    size = 0
+    for number, values in enumerate(islice(sheet.iter_rows(values_only=True), LAST_EXCEL_ROW), start=1):
+        size += 8 * len(values)
+        check_expanded(name, size)
+        texts = [_text(value) for value in values]
+        while texts and not texts[-1]:
+            texts.pop()
+        yield Row(number, texts)
+
+
+def _text(value: object) -> str:
+    """A cell as text that reads back exactly. The exponent keeps 1.234 from looking like grouped digits."""
+    if isinstance(value, float):
+        text = repr(value)
+        return text + "e0" if cells.MAYBE_GROUPED.fullmatch(text) else text
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,107 @@
+"""The two sides of a source, its inputs and its outputs, each as a table and the columns to take from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from graphaug.data.formats.detection import read_file
+from graphaug.data.formats.frames import frame_table, is_frame
+from graphaug.data.formats.named_arrays import arrays_table, as_array, matrix_columns
+from graphaug.data.formats.table import Column, Table
+from graphaug.data.records.selection import CONVENTIONAL, Request, find_column, no_column, rises_evenly, select
+from graphaug.data.records.sources import Part, Source
+from graphaug.errors import InputError
+from graphaug.settings_check import shown
+from graphaug.signals import Signals
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """`found` gives the column of each of `names` that the table has."""
+
+    names: tuple[str, ...]
+    table: Table
+    found: Mapping[str, int]
+
+
+def find_sides(source: Source, signals: Signals, simulating: bool) -> tuple[Side, Side]:
+    """The inputs and the outputs. Data to simulate on may lack outputs, if it has inputs to give it a length."""
+    mapped = source.settings.columns or {}
+    keys = (*signals.inputs, *signals.outputs, *mapped.values(), source.settings.time, *CONVENTIONAL.values())
+    wanted = [key for key in keys if isinstance(key, str)]
+    apart = len(source.parts) == 2
+    whole = None if apart else _table(source, source.parts[0], wanted)
+    if simulating and not _positions_apply(source, whole, signals):
+        mapped = {name: key for name, key in mapped.items() if isinstance(key, str)}
+    requests = (
+        Request("input", signals.inputs, signals.outputs, mapped, apart, simulating),
+        Request("output", signals.outputs, signals.inputs, mapped, apart, simulating),
+    )
+    sides: list[Side] = []
+    for request, part in zip(requests, (source.parts[0], source.parts[-1]), strict=True):
+        table = whole or _table_of_one_side(source, part, request, wanted)
+        sides.append(Side(request.signals, table, select(table, request)))
+        absent = [name for name in request.signals if name not in sides[-1].found]
+        if absent and not (simulating and request.kind == "output" and signals.inputs):
+            if whole and request.kind == "input" and not simulating:
+                absent += [name for name in signals.outputs if name not in select(whole, requests[1])]
+            raise no_column(table, request, absent, taken(sides, table))
+        _check_distinct(sides, table)
+    return sides[0], sides[1]
+
+
+def taken(sides: Sequence[Side], table: Table) -> list[int]:
+    return [index for side in sides if side.table is table for index in side.found.values()]
+
+
+def _positions_apply(source: Source, whole: Table | None, signals: Signals) -> bool:
+    """A study's positions mean nothing in bare arrays, or in a later file that calls a signal by its name."""
+    if whole is None:
+        return source.is_file
+    return all(find_column(whole, name, str) is None for name in signals.inputs + signals.outputs)
+
+
+def _table(source: Source, part: Part, wanted: Sequence[str], width: int | None = None) -> Table:
+    name, content = part.name, part.content
+    if isinstance(content, Path):
+        return read_file(content, name, source.settings, wanted)
+    if is_frame(content):
+        return frame_table(name, content)
+    if isinstance(content, Mapping) or getattr(getattr(content, "dtype", None), "names", None):
+        return arrays_table(name, content)
+    vectors = [] if content is None else matrix_columns(as_array(content, name), name, width)
+    return Table(name, tuple(Column("", vector) for vector in vectors))
+
+
+def _table_of_one_side(source: Source, part: Part, request: Request, wanted: Sequence[str]) -> Table:
+    count = len(request.signals)
+    table = _table(source, part, wanted, count)
+    if table.labelled or any(isinstance(request.mapped.get(name), int) for name in request.signals):
+        return table
+    if source.is_file and len(table.columns) == count > 1 and rises_evenly(table.columns[0]):
+        raise InputError(
+            f"{part.name} has {count} columns for {count} {request.kind}s, but the first looks like time. "
+            "If it is a signal, give each signal's position, counted from 0, in `columns`."
+        )
+    excused = part.content is None and request.later and request.kind == "output"
+    if not source.is_file and len(table.columns) != count and not excused:
+        raise InputError(
+            f"{part.name} has {_shape(part.content, part.name)}, but the baseline's {request.kind}s are: "
+            f"{', '.join(request.signals) or 'none'}. Give {f'(samples, {count})' if count else 'None'}."
+        )
+    return table
+
+
+def _shape(content: Any, name: str) -> str:
+    return "no array" if content is None else f"the shape {as_array(content, name).shape}"
+
+
+def _check_distinct(sides: Sequence[Side], table: Table) -> None:
+    owners: dict[int, str] = {}
+    for name, index in (entry for side in sides if side.table is table for entry in side.found.items()):
+        if owners.setdefault(index, name) != name:
+            raise InputError(
+                f"{table.name}: {table.title(index)} would be both {shown(owners[index])} and {shown(name)}. "
+                "Give each signal a column of its own."
+            )

@@ -1,0 +1,1 @@
+"""Time: dates, time columns, the spacing of samples, and resampling."""

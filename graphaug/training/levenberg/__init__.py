@@ -1,0 +1,1 @@
+"""Levenberg-Marquardt on the compiled executor, the usual optimiser."""

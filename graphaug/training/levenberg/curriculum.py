@@ -1,0 +1,53 @@
+"""The stages of Levenberg-Marquardt training: short, on part of the data, and full, on all of it."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from graphaug.model.model import Model
+from graphaug.training.levenberg.descent import Effort
+from graphaug.training.levenberg.stage import Progress, Stage, advance
+from graphaug.training.problem import Problem
+
+# The shares of the loss that an iteration must gain for short training, and for full training, to go on.
+ROUGH, FINE = 4e-3, 4e-4
+SHORT_ITERATIONS = 25
+FEWEST_SAMPLES = 3000
+VALUES_PER_PARAMETER = 20
+
+
+class Schedule:
+    """`curve` gathers (seconds, training loss) after every iteration."""
+
+    def __init__(self, problem: Problem, deadline: float | None) -> None:
+        self._problem, self._deadline = problem, deadline
+        self._began = time.monotonic()
+        self.curve: list[tuple[float, float]] = []
+
+    def short(self, progress: Progress, warm: bool) -> Progress:
+        """A fresh model begins on the shortest windows, where a poor one cannot stray far. A warm one skips them."""
+        horizons = self._problem.horizons[:2]
+        effort = Effort(min(self._problem.settings.iterations, SHORT_ITERATIONS), ROUGH, self._deadline)
+        few = self._few_samples(progress.model)
+        return self._through(progress, [Stage(h, few, effort) for h in (horizons[-1:] if warm else horizons)])
+
+    def full(self, progress: Progress) -> Progress:
+        """The longest windows. With much data, most of the way to the optimum is made on growing parts of it."""
+        horizon, total = self._problem.horizons[-1], sum(map(len, self._problem.train))
+        effort = Effort(self._problem.settings.iterations, FINE, self._deadline)
+        parts = [self._few_samples(progress.model) * 5**k for k in (1, 2, 3)]
+        stages = [Stage(horizon, part, replace(effort, tolerance=2 * FINE)) for part in parts if 2 * part < total]
+        return self._through(progress, [*stages, Stage(horizon, None, effort)])
+
+    def _few_samples(self, model: Model) -> int:
+        needed = VALUES_PER_PARAMETER * len(model.parameters) // self._problem.train[0].y.shape[1]
+        return max(FEWEST_SAMPLES, needed, 4 * self._problem.horizons[0])
+
+    def _through(self, progress: Progress, stages: Sequence[Stage]) -> Progress:
+        for stage in stages:
+            if progress.fit is None or not stage.effort.expired:
+                progress = advance(progress, self._problem.train, stage, self._problem.settings, self._report)
+        return progress
+
+    def _report(self, loss: float) -> None:
+        self.curve.append((time.monotonic() - self._began, loss))

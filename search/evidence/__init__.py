@@ -1,0 +1,1 @@
+"""Why the recommended model is recommended, and what its learned parts do."""

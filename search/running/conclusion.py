@@ -1,0 +1,81 @@
+"""The end of a run: recommend, refit, weigh the evidence, and only then look at the test records."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from graphaug.errors import TrainingError
+from graphaug.model.model import Model
+from graphaug.search.candidate import Candidate
+from graphaug.search.evidence.gathering import gather
+from graphaug.search.result import Result, assemble
+from graphaug.search.rmse import simulation_rmse
+from graphaug.search.running.claim import Run
+from graphaug.search.running.interrupt import uninterrupted
+from graphaug.search.store.models import save_model
+from graphaug.search.store.summary import Outcome, TestFigures
+from graphaug.search.terminal.printout import printout
+from graphaug.training.trainer import refit
+
+if TYPE_CHECKING:
+    from graphaug.search.store.optuna_study import Trials
+
+
+def conclude(run: Run, trials: "Trials | None", state: str, evidence_seconds: float) -> Result:
+    outcome = run.standings.outcome(state)
+    run.standings.publish(replace(outcome, state="running"))
+    result = _result(run, outcome)
+    if result.recommended is not None:
+        try:
+            outcome = _examine(run, result, result.recommended, outcome, evidence_seconds)
+        except KeyboardInterrupt:
+            outcome = replace(outcome, state="interrupted")
+    outcome = replace(outcome, seconds=run.budget.elapsed, notes=tuple(run.standings.notes))
+    result = _result(run, outcome)
+    with suppress(KeyboardInterrupt), uninterrupted():  # Too late to save any time.
+        _hand_over(run, trials, result, outcome)
+    return result
+
+
+def _hand_over(run: Run, trials: "Trials | None", result: Result, outcome: Outcome) -> None:
+    run.standings.publish(outcome)
+    run.views.progress.say(printout(result))
+    if run.folder:
+        report = run.views.write_report(result)
+        model = f"\nModel:  {run.folder.path / outcome.model}" if outcome.model else ""
+        run.views.progress.say(f"{model}\nReport: {report}")
+    if trials and trials.stored:
+        with trials.guarded():
+            run.views.attach_figures(trials.study, result)
+
+
+def _result(run: Run, outcome: Outcome) -> Result:
+    folder = run.folder.path if run.folder else None
+    return assemble(run.standings.entries.values(), outcome, run.manifest, run.dataset, run.problem, folder)
+
+
+def _examine(run: Run, result: Result, chosen: Candidate, outcome: Outcome, evidence_seconds: float) -> Outcome:
+    model = _refitted(run, result.model, hurried=outcome.state == "interrupted")
+    # The evidence is about the model that was validated: the refitted one has seen the held-out samples.
+    evidence = gather(run.problem, result.candidates, chosen, run.budget.evidence_deadline(evidence_seconds))
+    outcome = replace(outcome, evidence=evidence)
+    if run.dataset.test:
+        figures = (simulation_rmse(each, run.dataset.test) for each in (model, run.problem.refitted))
+        outcome = replace(outcome, test=TestFigures(*figures))
+    if model is result.model:
+        return outcome
+    if run.folder:  # The validated model stays as it is, for a resumed search to build on.
+        return replace(outcome, model=save_model(run.folder, model, f"{chosen.id}-refitted"))
+    run.standings.entries[chosen.id] = replace(run.standings.entries[chosen.id], candidate=replace(chosen, model=model))
+    return outcome
+
+
+def _refitted(run: Run, model: Model, hurried: bool) -> Model:
+    if not run.problem.whole:
+        return model
+    try:
+        return refit(run.problem, model, run.budget.refit_deadline(hurried))
+    except TrainingError as error:
+        run.standings.notes.append(f"The recommended model could not be refitted on all the training data: {error}")
+        run.views.progress.say(run.standings.notes[-1])
+        return model

@@ -1,0 +1,80 @@
+"""A fit: one structure, trained in this process and kept in the same kind of folder as a search."""
+
+import math
+import time
+from dataclasses import replace
+
+from graphaug.errors import InputError, TrainingError
+from graphaug.model.model import Model
+from graphaug.search.candidate import Proposal
+from graphaug.search.result import Result
+from graphaug.search.running.budget import finite
+from graphaug.search.running.claim import Request, Views, claim, one_thread
+from graphaug.search.running.conclusion import conclude
+from graphaug.search.running.interrupt import uninterrupted
+from graphaug.search.running.job import Job, run_job
+from graphaug.structure.detection import describe
+from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import baseline_edges
+from graphaug.training.preparation.prepare import divide, prepare
+from graphaug.training.problem import Problem
+from graphaug.training.starting import fresh_model
+from graphaug.training.trainer import choose_optimiser, train
+
+_EVIDENCE_SECONDS = 1.0
+
+
+def run_fit(request: Request, views: Views, structure: Structure, start: Model | None = None) -> Result:
+    """Train `structure`, from `start` if given. Earlier fits in the folder stay, and this one is recommended."""
+    settings = request.search
+    with claim(request, views, "fit") as claimed, one_thread():
+        trials = claimed.open_trials() if request.out or settings.storage else None
+        views.progress.say(f"Training {describe(structure)}.")
+        optimiser, reasons = choose_optimiser(request.baseline, structure, request.training)
+        # How the data is divided depends on the optimiser: cross-validation would take Adam too long.
+        training = replace(request.training, optimiser=optimiser)
+        if start is None:
+            problem = prepare(request.baseline, request.dataset, training)
+        else:
+            problem, start = _continuing(start, replace(request, training=training))
+        problem = replace(problem, settings=request.training, notes=(*problem.notes, *reasons))
+        run = claimed.begin(problem, math.inf if settings.time_budget is None else settings.time_budget)
+        run.standings.restrict(set())
+        number = 0
+        if trials:
+            trials.catch_up(run.standings.entries.values())
+            number = trials.start(structure)
+        proposal = Proposal(structure, settings.seed, "trained further" if start else "fit", start=start, thorough=True)
+        if start:  # It has not seen the new data, so every fold can begin from it.
+            proposal = replace(proposal, folds=(start,) * problem.fold_count)
+        seconds = finite(max(run.budget.training_ends - time.monotonic(), 0.0))
+        candidate = run_job(problem, Job(number, proposal, (), seconds, None))
+        with uninterrupted():
+            entry = run.standings.add(candidate)
+            if trials:
+                trials.finish(entry)
+        result = conclude(run, trials, "finished", _EVIDENCE_SECONDS)
+    if result.recommended is None:
+        raise TrainingError(f"{entry.name} could not be trained: {candidate.reason}")
+    return result
+
+
+def _continuing(model: Model, request: Request) -> tuple[Problem, Model]:
+    """The problem of training on in the model's own normalisation, and the model as it starts on the new data."""
+    dataset, signals = request.dataset, model.structure.signals
+    if not math.isclose(dataset.sample_time, model.sample_time, rel_tol=1e-3):
+        raise InputError(
+            f"The model was trained at a sample time of {model.sample_time:g} s, and this data has "
+            f"{dataset.sample_time:g} s. Resample the data, or fit the structure afresh."
+        )
+    if dataset.warmup is not None:
+        model = replace(model, warmup=dataset.warmup)
+    problem = divide(model, dataset, request.training)
+    # The result is shown beside the physics alone, which must be in the same normalisation.
+    physics = replace(problem, refitted=replace(model, parameters=model.parameters[: len(model.baseline.estimated)]))
+    alone = replace(model.dynamics, structure=Structure(signals, baseline_edges(signals), name="baseline"))
+    try:
+        refitted = train(physics, alone.structure, 0).model
+    except TrainingError:
+        refitted = fresh_model(physics, alone, 0)
+    return replace(problem, refitted=refitted), model

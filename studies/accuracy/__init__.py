@@ -1,0 +1,1 @@
+"""Studies of how well models fit, and of whether findings are right."""

@@ -1,0 +1,1 @@
+"""Other tools, run beside graphaug in an environment of their own."""

@@ -1,0 +1,1 @@
+"""True systems with their baselines, and the readers of outside data."""
