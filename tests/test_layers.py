@@ -17,7 +17,7 @@ LAYERS = [
     ["compiled", "reference"],
     ["model"],
     ["training", "export"],
-    ["growth"],
+    ["growth", "explain"],
     ["search"],
     ["viz"],
     ["study_file"],

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from graphaug.errors import InputError
@@ -15,6 +16,7 @@ from graphaug.physics.equations import Equations
 from graphaug.physics.mistakes import TooLarge
 from graphaug.physics.parameters import Parameter
 from graphaug.physics.pattern import signals_of
+from graphaug.physics.places import named_nodes
 from graphaug.physics.tracing import trace
 from graphaug.physics.untraced import Batched, Untraced, batched
 from graphaug.signals import Signals
@@ -47,6 +49,12 @@ class Baseline:
     @property
     def estimated(self) -> tuple[Parameter, ...]:
         return tuple(parameter for parameter in self.parameters if not parameter.fixed)
+
+    @cached_property
+    def place_names(self) -> dict[Node, str]:
+        """The name of each node of `f` and `h` that is one of `signals.places`."""
+        names = checks.Names(self.signals.states, self.signals.inputs, self.signals.outputs)
+        return named_nodes(names, [parameter.name for parameter in self.parameters], [*self.f, *self.h])
 
     @staticmethod
     def continuous(
@@ -117,7 +125,7 @@ class Baseline:
         nominal = matrices.estimated_entries(system, estimate)
         declared = checks.parameter_list(nominal, fixed, bounds)
         f, h = matrices.linear_graphs(system, list(nominal))
-        baseline = Baseline(signals_of(names, bool(continuous), f, h), declared, f, h)
+        baseline = Baseline(signals_of(names, bool(continuous), f, h, declared), declared, f, h)
         return baseline._with_options(initial_state, substeps)
 
     def _with_options(self, initial_state: Any, substeps: Any) -> Baseline:
@@ -188,7 +196,7 @@ def _traced(
             warnings.warn(
                 f"{error}\nAs it stands, the baseline runs in torch: slowly, and with no export.", stacklevel=3
             )
-    signals = signals_of(names, continuous, graphs[0], graphs[1])
+    signals = signals_of(names, continuous, graphs[0], graphs[1], parameters)
     if all(graphs):
         return Baseline(signals, parameters, graphs[0], graphs[1])
     return Baseline(signals, parameters, (), (), untraced=Untraced(*map(_in_torch, both)))
@@ -221,7 +229,7 @@ def _stored(data: dict[str, Any]) -> Baseline:
         f, h = (tuple(graph_from_json(data[key], sizes)) for key in "fh")
         if (len(f), len(h)) != (len(names.states), len(names.outputs)):
             raise InputError("its equations do not match its states and outputs.")
-    baseline = Baseline(signals_of(names, data["continuous"], f, h), parameters, f, h)
+    baseline = Baseline(signals_of(names, data["continuous"], f, h, parameters), parameters, f, h)
     return baseline._with_options(data["initial_state"], data["substeps"])
 
 

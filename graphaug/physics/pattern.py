@@ -4,15 +4,20 @@ from collections.abc import Sequence
 
 from graphaug.expression.node import Node, dependencies
 from graphaug.physics.checks import Names
+from graphaug.physics.parameters import Parameter
+from graphaug.physics.places import places_of
 from graphaug.signals import Signals
 
 Reads = tuple[tuple[int, ...], ...]
 
 
-def signals_of(names: Names, continuous: bool, f: Sequence[Node], h: Sequence[Node]) -> Signals:
+def signals_of(
+    names: Names, continuous: bool, f: Sequence[Node], h: Sequence[Node], parameters: Sequence[Parameter]
+) -> Signals:
     """A function with an empty graph could not be traced, and is taken to read everything."""
     f_reads, h_reads = _reads(f, len(names.states), names), _reads(h, len(names.outputs), names)
-    return Signals(*names, continuous, _over_one_sample(f_reads) if continuous else f_reads, h_reads)
+    places = places_of(names, [parameter.name for parameter in parameters], f, h) if f and h else ()
+    return Signals(*names, continuous, _over_one_sample(f_reads) if continuous else f_reads, h_reads, places)
 
 
 def _reads(roots: Sequence[Node], count: int, names: Names) -> Reads:

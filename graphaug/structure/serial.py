@@ -18,7 +18,7 @@ def to_json(structure: Wiring) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "name": structure.name,
-        "signals": {field.name: _plain(getattr(signals, field.name)) for field in fields(Signals)},
+        "signals": {field.name: _plain(getattr(signals, field.name)) for field in fields(Signals) if field.compare},
         "extra_states": int(structure.extra_states),
         "blocks": [{key: _plain(getattr(block, key)) for key in stored_fields} for block in structure.blocks],
         "edges": [_plain(edge) for edge in structure.edges],

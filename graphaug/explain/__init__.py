@@ -1,0 +1,1 @@
+"""The explanation: the shortest account in formulas of what a baseline lacks."""

@@ -1,0 +1,1 @@
+"""The likelihood: what the errors look like when only noise and disturbances are left."""
