@@ -107,4 +107,4 @@ def every_operation():
     x, u = variables("x", 1), variables("u", 3)
     h = tuple(Node(name, tuple(u[: operation.arity])) for name, operation in OPERATIONS.items())
     names = Names(("state",), ("a", "b", "c"), tuple(OPERATIONS))
-    return random_model(Baseline(signals_of(names, False, x, h), (), tuple(x), h), "baseline", units=False)
+    return random_model(Baseline(signals_of(names, False, x, h, ()), (), tuple(x), h), "baseline", units=False)
