@@ -7,7 +7,7 @@ import numbers
 import os
 import types
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import Field, fields
 from typing import Any, TypeVar
 
@@ -76,6 +76,18 @@ def unknown_setting(name: str, known: Iterable[str], homes: Mapping[str, str] | 
         return f"there is no setting {shown(name)}. The settings are: {', '.join(here)}."
     home = f" {elsewhere[close]}" if close in elsewhere else ""
     return f'there is no setting {shown(name)}. Did you mean "{close}"{home}?'
+
+
+def check_names(setting: str, entries: Iterable[str], known: Sequence[str], kind: str) -> None:
+    """Refuses an entry of a setting that is not among the baseline's `known` names of this `kind`."""
+    for name in entries:
+        if name not in known:
+            close = nearest(name, known)
+            raise InputError(
+                f"{setting} has an entry for {shown(name)}, but the baseline's {kind} are: "
+                + f"{', '.join(known) or 'none'}."
+                + (f' Did you mean "{close}"?' if close else "")
+            )
 
 
 def shown(value: Any) -> str:

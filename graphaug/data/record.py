@@ -1,25 +1,67 @@
-"""Evenly sampled measurements, in the user's units."""
+"""Measurements, in the user's units."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from graphaug.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One unbroken recording: finite inputs `u` (samples, inputs) and outputs `y` (samples, outputs; NaN = missing)."""
+    """One unbroken recording: finite inputs `u` (rows, inputs) and outputs `y` (rows, outputs; NaN = not measured).
+
+    `times` rise strictly, one for each row; they are None where the rows lie one sample time of the dataset apart.
+    `origin` is the time of the first row, and `step` that sample time, by which `part` moves the origin.
+    `start` holds the states that are known exactly at the first row, and `given` the parameters known for this record.
+    `doses[state][row]` is added to the state at that row's time, after the row's outputs are measured.
+    """
 
     u: Array
     y: Array
     name: str = ""
+    times: Array | None = None
+    start: Mapping[str, float] = field(default_factory=dict)
+    given: Mapping[str, float] = field(default_factory=dict)
+    doses: Mapping[str, Array] = field(default_factory=dict)
+    origin: float = 0.0
+    step: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.times is not None and len(self.times):
+            object.__setattr__(self, "origin", float(self.times[0]))
 
     def __len__(self) -> int:
         return len(self.u)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether `u` and `y` at an even rate are all that is known."""
+        return self.times is None and not (self.start or self.given or self.doses)
+
+    @property
+    def measured(self) -> int:
+        """The number of rows in which an output was measured."""
+        return int(np.count_nonzero(~np.isnan(self.y).all(axis=1)))
+
+    def row_times(self, sample_time: float) -> Array:
+        """The time of each row, in a dataset with this sample time."""
+        return self.origin + sample_time * np.arange(len(self)) if self.times is None else self.times
+
     def part(self, start: int, stop: int) -> "Record":
-        return Record(self.u[start:stop], self.y[start:stop], self.name)
+        rows = slice(start, stop)
+        first = rows.indices(len(self))[0]
+        return replace(
+            self,
+            u=self.u[rows],
+            y=self.y[rows],
+            times=None if self.times is None else self.times[rows],
+            start={} if first else self.start,
+            doses={state: amounts[rows] for state, amounts in self.doses.items()},
+            origin=self.origin + first * self.step,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +69,8 @@ class Dataset:
     """All the measurements of a study. `notes` say what the reader found and did; `columns` maps signal to column.
 
     `reading` holds the other `[data]` settings with which a further file of the same kind has to be read.
+    Every time is in `time_unit`, that of the physics. Where records have their own `times`, `sample_time` is a typical
+    step. `hold` and `delay` are the `[data]` settings, which the reader leaves to the model.
     """
 
     train: tuple[Record, ...]
@@ -37,3 +81,6 @@ class Dataset:
     columns: Mapping[str, str | int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     reading: Mapping[str, Any] = field(default_factory=dict)
+    hold: str = "auto"
+    delay: Mapping[str, float] = field(default_factory=dict)
+    time_unit: str = "s"

@@ -45,6 +45,14 @@ class DataSettings(FileSettings):
     )
     resample: bool = setting(False, "Interpolate records with a time column onto an even grid at `sample_time`.")
     decimate: int = setting(1, "Keep one sample in this many, after an anti-alias filter.", minimum=1)
+    hold: str = setting(
+        "auto",
+        "The course of the inputs between samples; `auto` lets the data decide.",
+        choices=("auto", "constant", "linear"),
+    )
+    delay: Mapping[str, float] | None = setting(
+        None, "Input to the time by which it is known to act late, in the unit of the physics.", minimum=0
+    )
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from graphaug.data.records.sources import find_sources
 from graphaug.data.settings import DataSettings, FileSettings
 from graphaug.data.time.spacing import Sampling, find_sampling
 from graphaug.errors import InputError
-from graphaug.settings_check import build
+from graphaug.settings_check import build, check_names
 from graphaug.signals import Signals
 
 ROLES = ("train", "validation", "test")
@@ -36,6 +36,7 @@ def read_dataset(
     """The records that `given` names for each role, with paths relative to `folder`."""
     if given.get("train") is None:
         raise InputError('There is no training data. Name it under [data]:  train = "train.csv"')
+    check_names("delay", settings.delay or {}, signals.inputs, "inputs")
     sources = {role: find_sources(given[role], role, settings, folder) for role in ROLES if given.get(role) is not None}
     logs = {role: [read_log(source, signals) for source in found] for role, found in sources.items()}
     samplings = {each: find_sampling(each, settings.resample) for found in logs.values() for each in found}
@@ -63,6 +64,8 @@ def read_dataset(
         first.columns or {},
         tuple(dict.fromkeys(notes)),
         _reading(first, rate),
+        settings.hold,
+        dict(settings.delay or {}),
     )
 
 
