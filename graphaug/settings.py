@@ -83,4 +83,7 @@ class SearchSettings:
     exact: tuple[str, ...] = setting((), "States, inputs and outputs whose equations get no correction.")
     forbid: tuple[str, ...] = setting((), 'Corrections that may not appear, as "p1 -> v2"; `*` is any signal.')
     require: tuple[str, ...] = setting((), 'Corrections that must appear, as "p1 -> v1".')
+    terms: tuple[str, ...] = setting(
+        (), 'Formulas of your own for the explanation to try, as "c * in1 * exp(-in2 / w)"; `in1`, ... are any signals.'
+    )
     start_from: tuple[str, ...] = setting((), "Names or files of structures to train first.")

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from graphaug.data.record import Dataset
 from graphaug.errors import InputError, TrainingError
+from graphaug.explain.explanation import Explanation
+from graphaug.model.loading import load
 from graphaug.model.model import Model
 from graphaug.search.candidate import Candidate
 from graphaug.search.evidence.gathering import Evidence
@@ -17,7 +19,7 @@ from graphaug.search.store.folder import RunFolder
 from graphaug.search.store.journal import Entry, read_entries
 from graphaug.search.store.manifest import Manifest
 from graphaug.search.store.measurements import read_measurements
-from graphaug.search.store.models import load_baseline, load_model
+from graphaug.search.store.models import EXPLANATION_PATH, load_baseline, load_model
 from graphaug.search.store.summary import Outcome, TestFigures, read_outcome
 from graphaug.settings import SearchSettings
 from graphaug.signals import Signals
@@ -37,6 +39,7 @@ class Result:
     The front, the rivals and the recommended candidate carry their models, and `model_of` loads any other that was
     kept. `dataset` is in the user's units, split as the run split it. `state` is "finished", "interrupted", or
     "running" if the run is still going or was killed. `finished_at` and `seconds` count on when a run is resumed.
+    `explanation` is what a search found the physics to lack; a fit has none.
     """
 
     candidates: tuple[Candidate, ...]
@@ -52,6 +55,7 @@ class Result:
     seconds: float = 0.0
     title: str = ""
     notes: tuple[str, ...] = ()
+    explanation: Explanation | None = None
     _entries: Mapping[int, Entry] = field(default_factory=dict)
 
     @classmethod
@@ -63,6 +67,9 @@ class Result:
         entries = read_entries(store.journal)
         refitted = load_baseline(store) if manifest.traced else None
         dataset, problem = read_measurements(store.data, refitted, manifest.training)
+        if outcome.explanation and refitted:
+            model = load(store.path / EXPLANATION_PATH)
+            outcome = replace(outcome, explanation=replace(outcome.explanation, model=model))
         if outcome.state == "running":
             outcome = _so_far(outcome, entries, manifest.search)
         return assemble(entries, outcome, manifest, dataset, problem, store.path)
@@ -207,6 +214,7 @@ def assemble(
         seconds=outcome.seconds,
         title=manifest.title,
         notes=outcome.notes,
+        explanation=outcome.explanation,
         _entries=by_id,
     )
     return _with_leading_models(result)

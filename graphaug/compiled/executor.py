@@ -18,7 +18,7 @@ class CompiledExecutor:
 
     def __init__(self, dynamics: Dynamics) -> None:
         signals = dynamics.structure.signals
-        self._nx, self._nu, self._ny = dynamics.structure.state_count, len(signals.inputs), len(signals.outputs)
+        self._nx, self._nu, self._ny = dynamics.structure.state_count, dynamics.channels, len(signals.outputs)
         self._size = dynamics.layout.size
         graph = step_graph(dynamics)
         self._roots = graph.next + graph.y

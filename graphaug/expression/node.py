@@ -119,13 +119,23 @@ def fold(roots: Sequence[Node], leaf: Callable[[Node], T], operation: Callable[.
     return [values[root] for root in roots]
 
 
-def substitute(roots: Sequence[Node], groups: Mapping[str, Sequence[Node]]) -> list[Node]:
-    """The graph with each variable (group, i) of a listed group replaced by `groups[group][i]`."""
+def substitute(
+    roots: Sequence[Node], groups: Mapping[str, Sequence[Node]], amend: Callable[[Node, Node], Node] | None = None
+) -> list[Node]:
+    """The graph with each variable (group, i) of a listed group replaced by `groups[group][i]`.
+
+    `amend(node, copy)` gives what is to stand for each node in the new graph.
+    """
 
     def leaf(node: Node) -> Node:
         return groups[node.value[0]][node.value[1]] if node.op == "var" and node.value[0] in groups else node
 
-    return fold(roots, leaf, apply)
+    if amend is None:
+        return fold(roots, leaf, apply)
+    copies: dict[Node, Node] = {}
+    for node in topological(roots):
+        copies[node] = amend(node, apply(node.op, *[copies[arg] for arg in node.args]) if node.args else leaf(node))
+    return [copies[root] for root in roots]
 
 
 def evaluate(roots: Sequence[Node], groups: Mapping[str, Any]) -> list[Any]:

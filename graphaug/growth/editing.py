@@ -28,6 +28,7 @@ class _Net:
     block: Block
     layers: list[tuple[Array, Array]]
     bypass: Array
+    constants: Array | None = None
 
 
 class ModelEdit:
@@ -41,7 +42,13 @@ class ModelEdit:
         for block in structure.blocks:
             place = layout.blocks[block.name]
             bypass = np.zeros((block.outputs, block.inputs)) if place.bypass is None else values[place.bypass]
-            self.nets[block.name] = _Net(block, [(values[w], values[b]) for w, b in place.layers], bypass)
+            self.nets[block.name] = _Net(
+                block,
+                [(values[w], values[b]) for w, b in place.layers],
+                bypass,
+                values[place.all] if block.formula else None,
+            )
+        self.delays = {number: values[index] for number, index in layout.delays.items()}
 
     def connect(self, source: Port, target: Port, weight: float = 0.0) -> None:
         """Add `weight` to the edge, which is then free, whether it was absent, free or fixed."""
@@ -105,14 +112,23 @@ class ModelEdit:
             replace(net.block, inputs=net.bypass.shape[1], outputs=len(net.bypass), hidden=_hidden(net))
             for net in self.nets.values()
         )
-        structure, renamed = relabelling(Structure(self.parent.signals, tuple(self.edges), blocks, self.extra_states))
+        parent = self.parent
+        units = parent.state_units and parent.state_units + ((0.0, 1.0),) * (self.extra_states - parent.extra_states)
+        edited = Structure(parent.signals, tuple(self.edges), blocks, self.extra_states, "", parent.timing, units)
+        structure, renamed = relabelling(edited)
         former = {new: old for old, new in renamed.items()}
         layout = lay_out(structure, len(self.physical))
         values = np.zeros(layout.size)
         values[: layout.physical] = self.physical
         for edge, index in layout.edges.items():
             values[index] = self.edges[Edge(former[edge.source], former[edge.target])]
+        for number, index in layout.delays.items():
+            values[index] = self.delays[number]
         for block in structure.blocks:
+            if block.formula:
+                name = next(old.block for new, old in former.items() if new.learned and new.block == block.name)
+                values[layout.blocks[block.name].all] = self.nets[name].constants
+                continue
             rows = [former[Port("w", i, block.name)] for i in range(block.outputs)]
             columns = [former[Port("z", i, block.name)].number for i in range(block.inputs)]
             net, kept, place = self.nets[rows[0].block], [port.number for port in rows], layout.blocks[block.name]

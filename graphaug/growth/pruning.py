@@ -135,7 +135,7 @@ def _parts(model: Model) -> Iterator[Part]:
     for edge, index in layout.edges.items():
         yield Part(np.array([index]), "edge", structure.edge_label(edge), partial(_without_edge, edge))
     readers: dict[Port, list[Array]] = {}
-    for block in structure.blocks:
+    for block in (block for block in structure.blocks if not block.formula):
         name, place = block.name, layout.blocks[block.name]
         bypass = [] if place.bypass is None else [place.bypass]
         for i, port in enumerate(ports("z", block.inputs, name)):
@@ -162,7 +162,7 @@ def _parts(model: Model) -> Iterator[Part]:
     for state in ports("x", structure.state_count)[len(structure.signals.states) :]:
         own = structure.update(state.number)
         out = [[index] for edge, index in layout.edges.items() if edge.source == state and edge.target != own]
-        if indices_out := out + readers.get(state, []):
+        if state.number not in structure.formula_states and (indices_out := out + readers.get(state, [])):
             yield Part(np.concatenate(indices_out), "state", structure.label(state), partial(_without_port, state))
 
 

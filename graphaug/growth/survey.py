@@ -94,7 +94,7 @@ class Survey:
         scalings, estimated = dynamics.normalisation, iter(self.model.parameters)
         values = {
             "x": np.moveaxis(scalings.x.restore(states[..., :count]), 2, 0),
-            "u": np.moveaxis(scalings.u.restore(u), 2, 0),
+            "u": np.moveaxis(scalings.u.restore(u[..., : len(scalings.u.scale)]), 2, 0),
             "p": [q.nominal if q.fixed else next(estimated) for q in dynamics.baseline.parameters],
         }
         output = evaluate([dynamics.baseline.h[port.number]], values)[0] + np.zeros(u.shape[:2])

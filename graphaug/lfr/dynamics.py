@@ -7,6 +7,7 @@ from graphaug.lfr.layout import Layout, lay_out
 from graphaug.lfr.normalisation import Normalisation
 from graphaug.physics.baseline import Baseline
 from graphaug.structure.structure import Structure
+from graphaug.structure.timing import TAPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,11 @@ class Dynamics:
     @cached_property
     def layout(self) -> Layout:
         return lay_out(self.structure, len(self.baseline.estimated))
+
+    @property
+    def channels(self) -> int:
+        """The columns of an executor's `u`; see `lfr/drive.py`."""
+        return len(self.structure.signals.inputs) + (len(TAPS) - 1) * len(self.structure.timing)
 
     @property
     def traced(self) -> bool:

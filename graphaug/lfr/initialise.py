@@ -31,6 +31,8 @@ def initial_parameters(dynamics: Dynamics, physical: Array, rng: np.random.Gener
     for _ in range(_DRAWS):
         parameters = np.zeros(dynamics.layout.size)
         parameters[: dynamics.layout.physical] = physical
+        for timing in (timing for timing in dynamics.structure.timing if timing.free):
+            parameters[dynamics.layout.delays[timing.input]] = timing.fraction
         _draw_edges(dynamics, parameters, routes, silent, rng, paper)
         _draw_blocks(dynamics, parameters, routes, silent, rng, paper)
         radius = 0.0 if paper else settle_states(dynamics, parameters, {*routes.carried, *silent}, rng)
@@ -82,6 +84,9 @@ def _draw_blocks(
         layout = dynamics.layout.blocks[block.name]
         if block.kind == "module":
             parameters[layout.all] = _module_values(block)
+            continue
+        if block.formula:
+            parameters[layout.all] = [constant.start for constant in block.formula.constants]
             continue
         _draw_hidden_layers(layout, parameters, rng)
         for output in ports("w", block.outputs, block.name):

@@ -15,10 +15,11 @@ _SLOWEST_PACE = 1e-3
 _LARGEST_CHANGE = 2.0
 
 
-def learned_states(structure: Structure) -> range:
-    """The extra states, or all states of a black box."""
+def learned_states(structure: Structure) -> list[int]:
+    """The extra states, or all states of a black box, but for those that a formula governs."""
     has_physics = any(edge.source.block == F_BASE for edge in structure.edges)
-    return range(len(structure.signals.states) if has_physics else 0, structure.state_count)
+    states = range(len(structure.signals.states) if has_physics else 0, structure.state_count)
+    return [state for state in states if state not in structure.formula_states]
 
 
 def output_row(layout: BlockLayout, number: int) -> Array:

@@ -24,12 +24,16 @@ class BlockLayout:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The estimated physical parameters in the user's units come first, then W's free entries, then the blocks."""
+    """The estimated physical parameters in the user's units come first, then W's free entries, then the blocks.
+
+    Last comes the fraction of a sample in each free delay; `delays` gives its index by the number of the input.
+    """
 
     physical: int
     edges: dict[Edge, int]
     blocks: dict[str, BlockLayout]
     size: int
+    delays: dict[int, int]
 
 
 def lay_out(structure: Structure, physical: int) -> Layout:
@@ -39,7 +43,8 @@ def lay_out(structure: Structure, physical: int) -> Layout:
     for block in structure.blocks:
         blocks[block.name] = lay_out_block(block, start)
         start += block.parameter_count
-    return Layout(physical, edges, blocks, start)
+    delays = {number: start + i for i, number in enumerate(each.input for each in structure.timing if each.free)}
+    return Layout(physical, edges, blocks, start + len(delays), delays)
 
 
 def lay_out_block(block: Block, start: int) -> BlockLayout:

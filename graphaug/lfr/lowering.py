@@ -2,15 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.expression.node import Node, apply, constant, substitute, variables
+from graphaug.expression.serial import merged
+from graphaug.lfr.drive import course, tap_columns
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.layout import BlockLayout
-from graphaug.lfr.normalisation import Scaling
+from graphaug.lfr.normalisation import Normalisation, Scaling
+from graphaug.lfr.units import shifts, unit
 from graphaug.structure.block import Block
-from graphaug.structure.ports import F_BASE, H_BASE, Port
+from graphaug.structure.ports import F_BASE, H_BASE, Port, ports
 
 ACTIVATIONS: dict[str, Callable[[Node], Node]] = {
     "tanh": lambda z: apply("tanh", z),
@@ -42,8 +47,32 @@ def step_graph(dynamics: Dynamics) -> StepGraph:
     return StepGraph(next_state, y, instant.values)
 
 
+def equations(dynamics: Dynamics) -> tuple[list[Node], list[Node]]:
+    """The corrected right-hand sides of all states and outputs, over "x", "u" and "p", in the user's units.
+
+    They are derivatives or next values, as the baseline's are, and leave out the inputs' timing. The structure may
+    correct only rates, places and outputs, or a discrete baseline's next values.
+    """
+    structure, signals = dynamics.structure, dynamics.structure.signals
+    u, y, x = (Scaling(np.zeros(len(s)), np.ones(len(s))) for s in (signals.inputs, signals.outputs, signals.states))
+    plain = replace(structure, timing=(), state_units=())
+    lowering = _Lowering(Dynamics(dynamics.baseline, plain, Normalisation(u, y, x, x.scale), 1.0))
+    states = variables("x", structure.state_count)
+    instant = _Instant(lowering, states)
+    if signals.continuous:
+        rates = instant.derivative(states, lowering.u, None)
+    else:
+        rates = [instant.value(Port("next", i)) for i in range(structure.state_count)]
+    outputs = [instant.value(Port("y", j)) for j in range(len(signals.outputs))]
+    lowering.connect()
+    both = merged(substitute([*rates, *outputs], {}))
+    return both[: len(rates)], both[len(rates) :]
+
+
 def block_graph(block: Block, layout: BlockLayout, z: list[Node], p: list[Node]) -> list[Node]:
-    """w = W_last act(... act(W_1 z + b_1)) + b_last + B z."""
+    """w = W_last act(... act(W_1 z + b_1)) + b_last + B z, or the block's formula."""
+    if block.formula:
+        return substitute(block.formula.graph, {"z": z, "c": [p[i] for i in layout.all]})
     w = [constant(0.0)] * block.outputs
     hidden = z
     for depth, (weights, biases) in enumerate(layout.layers, start=1):
@@ -68,14 +97,16 @@ def _normalised(values: Sequence[Node], scaling: Scaling) -> list[Node]:
     return [v * float(1 / s) + float(-o / s) for v, s, o in zip(values, scaling.scale, scaling.offset, strict=True)]
 
 
-def _runge_kutta(derivative: Callable[[list[Node]], list[Node]], state: list[Node], step: float) -> list[Node]:
+def _runge_kutta(derivative: Callable[[list[Node], float], list[Node]], state: list[Node], step: float) -> list[Node]:
+    """`derivative` takes the state, and the share of the step that has passed."""
+
     def moved(slopes: list[Node], by: float) -> list[Node]:
         return [s + by * k for s, k in zip(state, slopes, strict=True)]
 
-    k1 = derivative(state)
-    k2 = derivative(moved(k1, step / 2))
-    k3 = derivative(moved(k2, step / 2))
-    k4 = derivative(moved(k3, step))
+    k1 = derivative(state, 0.0)
+    k2 = derivative(moved(k1, step / 2), 0.5)
+    k3 = derivative(moved(k2, step / 2), 0.5)
+    k4 = derivative(moved(k3, step), 1.0)
     return moved([a + d + 2.0 * (b + c) for a, b, c, d in zip(k1, k2, k3, k4, strict=True)], step / 6)
 
 
@@ -83,17 +114,37 @@ class _Lowering:
     """What the sample instant and the Runge-Kutta stages share."""
 
     def __init__(self, dynamics: Dynamics) -> None:
-        self.dynamics = dynamics
-        self.base_states = len(dynamics.structure.signals.states)
-        self.u = variables("u", len(dynamics.structure.signals.inputs))
+        self.dynamics, structure = dynamics, dynamics.structure
+        self.base_states = len(structure.signals.states)
         self.p = variables("p", dynamics.layout.size)
+        self._channels = variables("u", dynamics.channels)
+        self._inputs: dict[float | None, list[Node]] = {}
+        self.u = self.inputs(None)
         estimated = iter(self.p)
         self.physical = [constant(q.nominal) if q.fixed else next(estimated) for q in dynamics.baseline.parameters]
-        self.incoming: dict[Port, list[tuple[Port, Node]]] = defaultdict(list)
-        for edge in dynamics.structure.edges:
+        self.incoming: dict[Port, list[tuple[Port, Node, bool]]] = defaultdict(list)
+        for edge in structure.edges:
             weight = self.p[dynamics.layout.edges[edge]] if edge.weight is None else constant(edge.weight)
-            self.incoming[edge.target].append((edge.source, weight))
+            self.incoming[edge.target].append((edge.source, weight, structure.in_user_units(edge)))
+        self.shifts = shifts(dynamics)
+        used = {port.block for edge in structure.edges for port in edge[:2] if port.is_place}
+        named = dynamics.baseline.place_names if used else {}
+        self.places = {name: node for node, name in named.items() if name in used}
+        self.corrected = {
+            node: Port("into", 0, name) for node, name in named.items() if Port("into", 0, name) in self.incoming
+        }
         self.open: list[tuple[Node, _Instant, Port]] = []
+
+    def inputs(self, moment: float | None) -> list[Node]:
+        """The normalised inputs at the share `moment` of a sample's step, or at the sample instant for None."""
+        if moment not in self._inputs:
+            dynamics = self.dynamics
+            self._inputs[moment] = u = self._channels[: len(dynamics.structure.signals.inputs)]
+            for number, timing in enumerate(dynamics.structure.timing):
+                fraction = self.p[dynamics.layout.delays[timing.input]] if timing.free else constant(timing.fraction)
+                taps = [self._channels[column] for column in tap_columns(dynamics, number)]
+                u[timing.input] = course(timing.hold, taps, fraction, moment)
+        return self._inputs[moment]
 
     def connect(self) -> None:
         """Give the arguments of f_base and h_base their values.
@@ -107,26 +158,50 @@ class _Lowering:
 
 
 class _Instant:
-    """The value of each port for one state, built when first asked for."""
+    """The normalised value of each port for one state, built when first asked for."""
 
-    def __init__(self, lowering: _Lowering, x: list[Node], inside_integrator: bool = False) -> None:
+    def __init__(
+        self, lowering: _Lowering, x: list[Node], inside_integrator: bool = False, moment: float | None = None
+    ) -> None:
         self.lowering = lowering
         self.x = x
         self.inside_integrator = inside_integrator
         self.values = {Port("x", i): node for i, node in enumerate(x)} | {Port("one"): constant(1.0)}
-        self.values |= {Port("u", i): node for i, node in enumerate(lowering.u)}
+        self.values |= {Port("u", i): node for i, node in enumerate(lowering.inputs(moment))}
+        self.restored: dict[Port, Node] = {}
 
     def value(self, port: Port) -> Node:
         if port in self.values:
             return self.values[port]
         if port.kind == "w":
             self.values |= {Port("w", i, port.block): w for i, w in enumerate(self._block(port.block))}
+        elif port.kind == "inner":
+            self.values[port] = self._quantity(port.block)
         elif port.kind == "next" and self._is_integrated_extra(port.number):
             self.values[port] = self.value(Port("w", port.number, F_BASE))
         else:
-            terms = (weight * self.value(source) for source, weight in self.lowering.incoming.get(port, ()))
-            self.values[port] = sum(terms, constant(0.0))
+            self.values[port] = self._sum(port)
         return self.values[port]
+
+    def _sum(self, target: Port) -> Node:
+        row = self.lowering.incoming.get(target, [])
+        total = sum((weight * self.value(source) for source, weight, plain in row if not plain), constant(0.0))
+        if terms := [weight * self._in_user_units(source) for source, weight, plain in row if plain]:
+            scale = unit(self.lowering.dynamics, target)[1]
+            total += sum(terms, constant(0.0)) * (1 / scale) + self.lowering.shifts.get(target, 0.0)
+        return total
+
+    def _in_user_units(self, source: Port) -> Node:
+        if source not in self.restored:
+            offset, scale = unit(self.lowering.dynamics, source)
+            self.restored[source] = self.value(source) * scale + offset
+        return self.restored[source]
+
+    def _quantity(self, name: str) -> Node:
+        lowering = self.lowering
+        sizes = {"x": lowering.base_states, "u": len(lowering.u)}
+        signals = {kind: [self._in_user_units(port) for port in ports(kind, size)] for kind, size in sizes.items()}
+        return substitute([lowering.places[name]], signals | {"p": lowering.physical})[0]
 
     def _is_integrated_extra(self, state: int) -> bool:
         return state >= self.lowering.base_states and Port("rate", state) in self.lowering.incoming
@@ -149,8 +224,14 @@ class _Instant:
         self.lowering.open += [(node, self, Port("z", i, block)) for i, node in enumerate(z)]
         return _restored(z[:count], scalings.x), _restored(z[count:], scalings.u)
 
-    def _physics(self, equations: Sequence[Node], x: list[Node], u: list[Node]) -> list[Node]:
-        return substitute(equations, {"x": x, "u": u, "p": self.lowering.physical})
+    def _physics(self, roots: Sequence[Node], x: list[Node], u: list[Node]) -> list[Node]:
+        """The baseline's equations, with what this instant adds to their places."""
+        corrected = self.lowering.corrected
+
+        def added(node: Node, value: Node) -> Node:
+            return value + self.value(corrected[node]) if node in corrected else value
+
+        return substitute(roots, {"x": x, "u": u, "p": self.lowering.physical}, added if corrected else None)
 
     def _f_base(self) -> list[Node]:
         """The baseline's next state, followed by the extra states as the integrator leaves them."""
@@ -158,16 +239,24 @@ class _Instant:
         x, u = self._arguments(F_BASE)
         if not dynamics.baseline.signals.continuous:
             return _normalised(self._physics(dynamics.baseline.f, x, u), dynamics.normalisation.x)
-        state = x + self.x[count:]
-        for _ in range(dynamics.substeps):
-            state = _runge_kutta(lambda s: self._derivative(s, u), state, dynamics.sample_time / dynamics.substeps)
+        state, steps = x + self.x[count:], dynamics.substeps
+        for step in range(steps):
+
+            def derivative(state: list[Node], share: float, step: int = step) -> list[Node]:
+                return self.derivative(state, u, (step + share) / steps)
+
+            state = _runge_kutta(derivative, state, dynamics.sample_time / steps)
         return _normalised(state[:count], dynamics.normalisation.x) + state[count:]
 
-    def _derivative(self, state: list[Node], u: list[Node]) -> list[Node]:
-        """ds/dt = flow(s, u) + rate(s) * scale / sample_time."""
-        dynamics, count = self.lowering.dynamics, self.lowering.base_states
+    def derivative(self, state: list[Node], u: list[Node], moment: float | None) -> list[Node]:
+        """ds/dt = flow(s, u) + rate(s) * scale / sample_time. `u` is f_base's input at the sample instant."""
+        lowering, count = self.lowering, self.lowering.base_states
+        dynamics, u = lowering.dynamics, list(u)
         scaling, extra = dynamics.normalisation.x, len(state) - count
-        stage = _Instant(self.lowering, _normalised(state[:count], scaling) + state[count:], inside_integrator=True)
-        flow = self._physics(dynamics.baseline.f, state[:count], u) + [constant(0.0)] * extra
+        stage = _Instant(lowering, _normalised(state[:count], scaling) + state[count:], True, moment)
+        stage.restored = dict(zip(ports("x", count), state, strict=False))
+        for i in (timing.input for timing in dynamics.structure.timing):
+            u[i] += (lowering.inputs(moment)[i] - lowering.u[i]) * float(dynamics.normalisation.u.scale[i])
+        flow = stage._physics(dynamics.baseline.f, state[:count], u) + [constant(0.0)] * extra
         scales = scaling.scale.tolist() + [1.0] * extra
         return [f + stage.value(Port("rate", i)) * (scales[i] / dynamics.sample_time) for i, f in enumerate(flow)]

@@ -40,7 +40,8 @@ class Encoder:
 
     def __call__(self, u: Array, y: Array, at: Array) -> Array:
         """The states (len(at), states) at the samples `at` of a normalised record with no missing outputs."""
-        past = stack_past(u, y, at, self.lag)
+        inputs = self.weights.shape[1] // self.lag - y.shape[1] if self.lag else 0  # Any further columns are taps.
+        past = stack_past(u[:, :inputs], y, at, self.lag)
         states = past @ self.weights.T + self.bias
         if self.layers:
             for weights, biases in self.layers[:-1]:

@@ -11,7 +11,8 @@ from graphaug.model.fitted import Fitted
 from graphaug.model.serial import to_json
 
 SUFFIX = ".graphaug"
-FORMAT = 1
+# Format 2 may hold a structure of format 2.
+FORMAT = 2
 
 
 def save(model: Fitted, path: str | os.PathLike[str]) -> Path:

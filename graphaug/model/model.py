@@ -11,6 +11,7 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.errors import InputError
+from graphaug.lfr.drive import driven
 from graphaug.lfr.normalisation import Scaling
 from graphaug.model import arguments
 from graphaug.model.block_linear import linearise_block
@@ -124,7 +125,7 @@ class Model(Fitted):
         if len(given) > len(inputs):
             raise InputError(f"y has {len(given)} samples and u only {len(inputs)}. Give an input for every sample.")
         outputs[: len(given)] = given
-        return normalised(self.dynamics.normalisation, Record(inputs, outputs)), len(given)
+        return driven(self.dynamics, normalised(self.dynamics.normalisation, Record(inputs, outputs))), len(given)
 
     def _run(self, u: Any, y: Any, warmup: int | None, initial_state: Any) -> Run:
         record, measured = self._record(u, y)

@@ -57,6 +57,7 @@ def from_json(stored: Any, original: Baseline | None, modules: Mapping[str, Any]
     structure = _with_modules(Structure.from_json(stored["structure"]), modules)
     if structure.signals != baseline.signals:
         raise ValueError("its structure is for another baseline")
+    structure = replace(structure, signals=baseline.signals)
     dynamics = Dynamics(
         baseline,
         structure,

@@ -1,11 +1,12 @@
 """Free-run simulation, from a state that only the warm-up samples determine. All signals here are normalised."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
+from graphaug.lfr.drive import driven
 from graphaug.lfr.normalisation import Normalisation
 from graphaug.model.executors import executor_for
 from graphaug.model.fitted import Fitted
@@ -26,7 +27,7 @@ class Run:
 
 
 def normalised(normalisation: Normalisation, record: Record) -> Record:
-    return Record(normalisation.u.normalise(record.u), normalisation.y.normalise(record.y), record.name)
+    return replace(record, u=normalisation.u.normalise(record.u), y=normalisation.y.normalise(record.y))
 
 
 def filled(y: Array) -> Array:
@@ -42,7 +43,7 @@ def filled(y: Array) -> Array:
 
 def free_run(model: Fitted, record: Record, warmup: int) -> Run:
     """Simulate a record, reading its outputs from the first `warmup` rows only."""
-    warmup = min(warmup, len(record))
+    record, warmup = driven(model.dynamics, record), min(warmup, len(record))
     start, initial = _warm_up(model, record.u[None, :warmup], record.y[None, :warmup])
     states, outputs = executor_for(model.dynamics).rollout(model.parameters, initial, record.u[None, start:])
     echo = filled(record.y[:warmup])[:start]
@@ -52,7 +53,7 @@ def free_run(model: Fitted, record: Record, warmup: int) -> Run:
 def states_at(model: Fitted, record: Record, at: Array, warmup: int) -> Array:
     """The state at each of the samples `at`, from the `warmup` samples before it: (len(at), states)."""
     rows = np.asarray(at)[:, None] + np.arange(-warmup, 0)
-    u = record.u[rows]
+    u = driven(model.dynamics, record).u[rows]
     start, initial = _warm_up(model, u, record.y[rows])
     return executor_for(model.dynamics).rollout(model.parameters, initial, u[:, start:])[0][:, -1]
 

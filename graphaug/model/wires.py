@@ -6,11 +6,13 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.expression.node import evaluate, variables
+from graphaug.lfr.drive import steady
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.lowering import ACTIVATIONS
 from graphaug.lfr.normalisation import Scaling
+from graphaug.lfr.units import unit
 from graphaug.model.executors import executor_for
-from graphaug.structure.ports import H_BASE, ONE, Edge, Port, ports
+from graphaug.structure.ports import ONE, Edge, Port, ports
 from graphaug.structure.structure import Structure
 
 
@@ -24,26 +26,12 @@ def weights_of(dynamics: Dynamics, parameters: Array) -> dict[Edge, float]:
 
 def units_of(dynamics: Dynamics, wanted: list[Port] | tuple[Port, ...]) -> Scaling:
     """From the normalised values of ports to the user's units. A rate is per second."""
-    offsets, scales = np.reshape([_unit(dynamics, port) for port in wanted], (-1, 2)).T
+    offsets, scales = np.reshape([unit(dynamics, port) for port in wanted], (-1, 2)).T
     return Scaling(offsets, scales)
 
 
 def state_units(dynamics: Dynamics) -> Scaling:
     return units_of(dynamics, ports("x", dynamics.structure.state_count))
-
-
-def _unit(dynamics: Dynamics, port: Port) -> tuple[float, float]:
-    normalisation, number = dynamics.normalisation, port.number
-    count = len(dynamics.structure.signals.states)
-    if port.kind == "rate":
-        return 0.0, _unit(dynamics, Port("x", number))[1] / dynamics.sample_time
-    if port == ONE or port.learned or is_extra_state(dynamics.structure, port):
-        return 0.0, 1.0
-    if port.kind == "z":
-        return _unit(dynamics, Port("x", number) if number < count else Port("u", number - count))
-    is_output = port.kind == "y" or port.block == H_BASE
-    scaling = normalisation.y if is_output else normalisation.u if port.kind == "u" else normalisation.x
-    return scaling.offset[number], scaling.scale[number]
 
 
 def is_extra_state(structure: Structure, port: Port) -> bool:
@@ -59,7 +47,7 @@ def formula_name(structure: Structure, port: Port) -> str:
 
 def one_step(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> tuple[Array, Array]:
     """The next states and the outputs at the normalised points `x` and `u`."""
-    states, outputs = executor_for(dynamics).rollout(parameters, x, u[:, None])
+    states, outputs = executor_for(dynamics).rollout(parameters, x, steady(dynamics, u)[:, None])
     return states[:, 1], outputs[:, 0]
 
 
@@ -69,12 +57,21 @@ def source_values(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> 
     Each output of a block is wired to a spare state and read after one step, which works on either executor.
     """
     structure, count = dynamics.structure, dynamics.structure.state_count
-    inner = sorted({edge.source for edge in structure.edges if edge.source.kind == "w"})
+    inner = sorted({edge.source for edge in structure.edges if edge.source.kind in ("w", "inner")})
     probes = tuple(Edge(port, Port("next", count + i), 1.0) for i, port in enumerate(inner))
-    probed = replace(structure, edges=structure.edges + probes, extra_states=structure.extra_states + len(inner))
+    units = structure.state_units and structure.state_units + ((0.0, 1.0),) * len(inner)
+    probed = replace(
+        structure, edges=structure.edges + probes, extra_states=structure.extra_states + len(inner), state_units=units
+    )
     following, _ = one_step(replace(dynamics, structure=probed), parameters, np.pad(x, ((0, 0), (0, len(inner)))), u)
-    sources = [*ports("x", count), *ports("u", u.shape[1]), ONE, *inner]
-    return dict(zip(sources, np.column_stack([x, u, np.ones(len(x)), following[:, count:]]).T, strict=True))
+    sources = [*ports("x", count), *ports("u", len(structure.signals.inputs)), ONE, *inner]
+    return dict(
+        zip(
+            sources,
+            np.column_stack([x, u[:, : len(structure.signals.inputs)], np.ones(len(x)), following[:, count:]]).T,
+            strict=True,
+        )
+    )
 
 
 def block_outputs(dynamics: Dynamics, parameters: Array, name: str, z: Array) -> Array:
@@ -86,6 +83,9 @@ def block_outputs(dynamics: Dynamics, parameters: Array, name: str, z: Array) ->
         from graphaug.reference.blocks import learned_block
 
         return learned_block(block, layout, torch.tensor(parameters))(torch.tensor(z)).detach().numpy()
+    if block.formula:
+        values = evaluate(block.formula.graph, {"z": z.T, "c": parameters[layout.all]})
+        return np.column_stack([np.broadcast_to(value, len(z)) for value in values])
     activation = [ACTIVATIONS[block.activation](*variables("z", 1))]
     w = z if layout.layers else np.zeros((len(z), block.outputs))
     for depth, (weights, biases) in enumerate(layout.layers):

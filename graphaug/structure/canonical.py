@@ -12,7 +12,7 @@ from graphaug.structure.ports import Edge, Port
 from graphaug.structure.pruning import live_edges
 from graphaug.structure.structure import Structure
 
-_KINDS = ("block", "x", "u", "one", "w", "next", "rate", "y", "z")
+_KINDS = ("block", "x", "u", "one", "w", "next", "rate", "y", "z", "inner", "into")
 
 
 def canonical(structure: Structure) -> Structure:
@@ -25,7 +25,9 @@ def identity(structure: Structure) -> str:
     form = canonical(structure)
     edges = [(source, target, None if weight is None else float(weight)) for source, target, weight in form.edges]
     blocks = [(block.inputs, block.outputs, *_shape(block)) for block in form.blocks]
-    return hashlib.sha256(json.dumps([edges, blocks], default=int).encode()).hexdigest()[:16]
+    # Where training starts is no part of a structure's identity.
+    timing = [(each.input, each.whole if each.free else float(each.delay), *each[2:]) for each in form.timing]
+    return hashlib.sha256(json.dumps([edges, blocks, *timing], default=int).encode()).hexdigest()[:16]
 
 
 def relabelling(structure: Structure) -> tuple[Structure, dict[Port, Port]]:
@@ -41,21 +43,23 @@ def relabelling(structure: Structure) -> tuple[Structure, dict[Port, Port]]:
             numbers[node] = counts[node.kind, node.block] + (len(structure.signals.states) if node.kind == "x" else 0)
             counts[node.kind, node.block] += 1
     moved = {
-        port: Port(port.kind, numbers.get(node, port.number), names.get(port.block, port.block))
+        port: Port(port.kind, numbers.get(node, port.number), names[port.block] if port.learned else port.block)
         for port, node in nodes.items()
     }
     blocks = tuple(
         _resized(structure.block(old), new, counts["z", old], counts["w", old]) for old, new in names.items()
     )
     new_edges = tuple(Edge(moved[source], moved[target], weight) for source, target, weight in edges)
-    return Structure(structure.signals, new_edges, blocks, counts["x", ""], structure.name), moved
+    kept = [~node.number - len(structure.signals.states) for node in order if node.kind == "x" and node.number < 0]
+    units = tuple(structure.state_units[i] for i in kept) if structure.state_units else ()
+    return replace(structure, edges=new_edges, blocks=blocks, extra_states=len(kept), state_units=units), moved
 
 
 def _node(structure: Structure, port: Port) -> Port:
     """The node that holds `port`. Nodes that may be renumbered have negative numbers; an extra state is one node."""
     if port.kind in ("x", "next", "rate") and port.number >= len(structure.signals.states):
         return Port("x", ~port.number)
-    if port.learned and structure.block(port.block).kind != "module":
+    if port.learned and not structure.block(port.block).is_opaque:
         return Port(port.kind, ~port.number, port.block)
     return port
 
@@ -75,18 +79,20 @@ def _colour(structure: Structure, node: Port) -> tuple[Any, ...]:
     """All that tells a node from others, apart from its edges."""
     if node.kind == "block":
         block = structure.block(node.block)
-        return (0, not block.nonlinear, *_shape(block), (block.inputs, block.outputs) * (block.kind == "module"))
+        return (0, not block.nonlinear, *_shape(block), (block.inputs, block.outputs) * block.is_opaque)
     physics = "" if node.learned else node.block
     return (_KINDS.index(node.kind), node.learned, physics, node.number < 0, max(node.number, 0))
 
 
-def _shape(block: Block) -> tuple[str, tuple[int, ...], str, int]:
+def _shape(block: Block) -> tuple[Any, ...]:
     """A block's kind and sizes, without the settings that its kind ignores."""
+    if block.formula:
+        return block.kind, (), str(block.formula), 0
     hidden = block.hidden if block.layer_shapes else ()
     return block.kind, hidden, block.activation if hidden else Block.activation, block.module_size
 
 
 def _resized(block: Block, name: str, inputs: int, outputs: int) -> Block:
-    if block.kind == "module":
+    if block.is_opaque:
         return replace(block, name=name)
     return Block(name, inputs, outputs, *_shape(block))

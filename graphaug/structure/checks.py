@@ -6,6 +6,8 @@ from itertools import groupby, pairwise
 from graphaug.errors import InputError
 from graphaug.structure.block import Block, is_count
 from graphaug.structure.ports import Edge, Port
+from graphaug.structure.spelling import suggestion
+from graphaug.structure.timing import HOLDS, LONGEST_DELAY
 from graphaug.structure.wiring import Wiring
 
 # Far above any structure that can be trained. It keeps a mistyped size from filling the memory with ports.
@@ -15,6 +17,9 @@ MAX_PORTS = 10_000
 def check_parts(structure: Wiring) -> None:
     if not is_count(structure.extra_states):
         raise InputError(f"This structure has extra_states = {structure.extra_states!r}. Give a whole number from 0.")
+    units = structure.state_units
+    if units and (len(units) != structure.extra_states or not all(math.isfinite(o + s) and s > 0 for o, s in units)):
+        raise InputError("This structure's state_units are not an offset and a positive scale for each extra state.")
     names = set()
     for block in structure.blocks:
         if not isinstance(block, Block):
@@ -29,7 +34,25 @@ def check_parts(structure: Wiring) -> None:
         )
 
 
+def check_timing(structure: Wiring) -> None:
+    inputs, timed = structure.signals.inputs, set()
+    for number, delay, hold, _ in structure.timing:
+        if not is_count(number) or number >= len(inputs) or number in timed:
+            raise InputError(f"This structure times the input number {number!r} twice, or has none such. Remove that.")
+        timed.add(number)
+        if not 0 <= delay <= LONGEST_DELAY:
+            raise InputError(f"{inputs[number]} has a delay of {delay} samples. Give one from 0 to {LONGEST_DELAY}.")
+        if hold not in HOLDS:
+            raise InputError(f'{inputs[number]} has the hold "{hold}". Choose from: {", ".join(HOLDS)}.')
+
+
 def check_edges(structure: Wiring) -> None:
+    for port in (port for edge in structure.edges for port in edge[:2] if port.is_place):
+        if port.block not in structure.signals.place or port.number:
+            raise InputError(
+                f"An edge touches [{port.block}], which is no parameter, input or quantity in this baseline."
+                f"{suggestion(port.block, structure.signals.place)}"
+            )
     sources, targets = set(structure.sources), set(structure.targets)
     for edge in structure.edges:
         if edge.source not in sources or edge.target not in targets:
@@ -71,7 +94,9 @@ def check_loops(structure: Wiring) -> None:
 def _find_loop(structure: Wiring) -> list[Port]:
     """The ports of one cycle in the order of flow, from an output of the physics if it has one; or none."""
     done: set[Port] = set()
-    for start in (edge.source for edge in structure.edges if edge.source.block and edge.target.kind in ("z", "rate")):
+    for start in (
+        edge.source for edge in structure.edges if edge.source.kind == "w" and edge.target.kind in ("z", "rate", "into")
+    ):
         path = {} if start in done else {start: iter(structure.feeders(start))}
         while path:
             port = next(path[next(reversed(path))], None)
@@ -82,6 +107,6 @@ def _find_loop(structure: Wiring) -> list[Port]:
                 loop = walked[walked.index(port) :][::-1]
                 first = loop.index(min(loop, key=lambda p: (p.learned, p.kind != ("z" if p.learned else "w"), p)))
                 return loop[first:] + loop[:first]
-            elif port not in done and port.kind not in ("x", "u", "one"):
+            elif port not in done and port.kind not in ("x", "u", "one", "inner"):
                 path[port] = iter(structure.feeders(port))
     return []

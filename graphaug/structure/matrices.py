@@ -12,7 +12,7 @@ from graphaug.structure.ports import ONE, Edge, Port
 from graphaug.structure.wiring import Wiring, baseline_edges
 
 Like = TypeVar("Like", bound=Wiring)
-_PAPER_ORDER = ("x", "u", "one", "z", "rate", "w", "next", "y")
+_PAPER_ORDER = ("x", "u", "one", "inner", "z", "rate", "into", "w", "next", "y")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def from_links(links: Mapping[tuple[Port, Port], float | None], like: Like) -> L
 
 
 def _is_extension(port: Port) -> bool:
-    return port == ONE or port.kind == "rate"
+    return port == ONE or port.kind == "rate" or port.is_place
 
 
 def _positions(ports: list[Port]) -> dict[Port, int]:

@@ -13,6 +13,9 @@ class Port(NamedTuple):
     Sources: "x" (a state; the extra states follow the baseline's), "u", "one" (the constant, for offsets) and "w" (an
     output of `block`). Targets: "next" (a state's next value), "y", "z" (an input of `block`) and "rate" (a term added
     to a state's derivative, under the integrator). The z ports of f_base and h_base are [baseline states; inputs].
+
+    A place inside the baseline's equations has its name in `block`. It is the source "inner", whose value is that of
+    the uncorrected physics, and the target "into", which is added to it wherever it stands.
     """
 
     kind: str
@@ -22,7 +25,11 @@ class Port(NamedTuple):
     @property
     def learned(self) -> bool:
         """Whether this is an input or an output of a learned block."""
-        return self.block != "" and self.block not in PHYSICS
+        return self.kind in ("z", "w", "block") and self.block not in PHYSICS
+
+    @property
+    def is_place(self) -> bool:
+        return self.kind in ("inner", "into")
 
 
 ONE = Port("one")

@@ -16,7 +16,7 @@ def live_edges(structure: Structure) -> list[Edge]:
 
 def _fed(structure: Structure, edges: list[Edge]) -> list[Edge]:
     """Without the edges from blocks and extra states that read nothing."""
-    blocks = {edge.target.block for edge in edges}
+    blocks = {edge.target.block for edge in edges if edge.target.learned}
     states = {edge.target.number for edge in edges if edge.target.kind in ("next", "rate")}
     states.update(range(len(structure.signals.states)))
     return [
@@ -37,6 +37,7 @@ def _needed(structure: Structure, edges: list[Edge]) -> list[Edge]:
     coupled = any(target.kind == "rate" for target in sources)
     needed: set[Port] = set()
     waiting = ports("next", len(signals.states)) + ports("y", len(signals.outputs))
+    waiting += [target for target in sources if target.kind == "into"]
     while waiting:
         port = waiting.pop()
         if port in needed:

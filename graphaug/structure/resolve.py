@@ -37,4 +37,5 @@ def _for_signals(structure: Structure, signals: Signals) -> Structure:
             f"This structure is for a baseline with the states, inputs and outputs {theirs}, and this one has {ours}. "
             "Build it from the baseline that you train."
         )
-    return structure if structure.signals == signals else replace(structure, signals=signals)
+    same = structure.signals == signals and structure.signals.places == signals.places
+    return structure if same else replace(structure, signals=signals)

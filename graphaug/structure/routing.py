@@ -44,14 +44,18 @@ def route(structure: Structure) -> Routes:
 
 
 def adjustable(structure: Structure, source: Port) -> bool:
-    """Whether `source` is the output of a block whose weights we choose. A user's module keeps its own."""
-    return source.learned and structure.block(source.block).kind != "module"
+    """Whether `source` is the output of a block whose weights we choose. A module or a formula keeps its own."""
+    return source.learned and not structure.block(source.block).is_opaque
 
 
 def _wires(structure: Structure) -> list[tuple[Port | None, Port]]:
-    """(signal, target) for all that the baseline needs. Its states' rates carry nothing."""
+    """(signal, target) for all that the baseline needs. Its states' rates and its places carry nothing."""
     rates = [(None, port) for port in structure.rates if port.number < len(structure.signals.states)]
-    return [*rates, *((edge.source, edge.target) for edge in baseline_edges(structure.signals))]
+    return [
+        *rates,
+        *((None, port) for port in structure.corrected_places),
+        *((edge.source, edge.target) for edge in baseline_edges(structure.signals)),
+    ]
 
 
 def _route_all(structure: Structure) -> Routes | None:
@@ -105,8 +109,11 @@ def _emit(structure: Structure, routes: Routes, signal: Port, source: Port, gain
 
 
 def _silence(structure: Structure, routes: Routes, edges: tuple[Edge, ...]) -> Routes | None:
-    """Make `edges` carry nothing. A free one can be zero; a fixed one needs a block output that can be."""
-    sources = [edge.source for edge in edges if edge.weight]
+    """Make `edges` carry nothing. A free one can be zero; a fixed one needs a block output that can be.
+
+    A formula is left to start where it says.
+    """
+    sources = [edge.source for edge in edges if edge.weight and not structure.is_formula(edge.source)]
     if any(not adjustable(structure, source) or routes.carried.get(source) for source in sources):
         return None
     return replace(routes, carried=routes.carried | dict.fromkeys(sources)) if sources else routes

@@ -8,7 +8,7 @@ from graphaug.errors import InputError
 from graphaug.signals import Signals
 from graphaug.structure import edge_list, graphs, serial, toml_text
 from graphaug.structure.block import Block
-from graphaug.structure.checks import check_edges, check_loops, check_parts
+from graphaug.structure.checks import check_edges, check_loops, check_parts, check_timing
 from graphaug.structure.wiring import Wiring
 
 
@@ -19,17 +19,29 @@ class Structure(Wiring):
     All signals are normalised. Edges into "rate" ports, and whatever feeds them, are evaluated inside f_base at every
     Runge-Kutta stage, where "x" is the running state; a rate is per sample. An extra state with "rate" edges is
     integrated along with the baseline's states and takes no "next" edges.
+
+    Formula blocks and places in the physics are in the user's units. `state_units` holds the (offset, scale) of each
+    extra state in those, or nothing if they have none. `timing` lists the inputs that are delayed, or not held.
     """
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_parts(self)
+        check_timing(self)
         check_edges(self)
         check_loops(self)
 
     @staticmethod
     def of(wiring: Wiring) -> "Structure":
-        return Structure(wiring.signals, wiring.edges, wiring.blocks, wiring.extra_states, wiring.name)
+        return Structure(
+            wiring.signals,
+            wiring.edges,
+            wiring.blocks,
+            wiring.extra_states,
+            wiring.name,
+            wiring.timing,
+            wiring.state_units,
+        )
 
     @staticmethod
     def from_edges(

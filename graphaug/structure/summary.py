@@ -63,6 +63,11 @@ def signals_of(signals: Signals, port: Port) -> list[Port]:
     An argument of h_base stands for the outputs that read it: changing it changes no state.
     """
     count = len(signals.states)
+    if port.is_place:
+        place = signals.place[port.block]
+        if port.kind == "inner" or place.kind == "input":
+            return [Port("x", i) if i < count else Port("u", i - count) for i in place.reads]
+        return [*(Port("x", i) for i in place.states), *(Port("y", j) for j in place.outputs)]
     if port.kind == "z" and port.block == H_BASE:
         return [Port("y", j) for j, reads in enumerate(signals.h_reads) if port.number in reads]
     if port.kind == "z" and port.number >= count:

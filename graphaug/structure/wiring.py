@@ -7,6 +7,7 @@ from typing import Any
 from graphaug.signals import Signals
 from graphaug.structure.block import Block
 from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge, Port, ports
+from graphaug.structure.timing import Timing
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,25 @@ class Wiring:
     blocks: tuple[Block, ...] = ()
     extra_states: int = 0
     name: str = field(default="", compare=False)
+    timing: tuple[Timing, ...] = ()
+    state_units: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "edges", tuple(sorted(self.edges, key=lambda edge: (edge.target, edge.source))))
         object.__setattr__(self, "blocks", tuple(self.blocks))
+        object.__setattr__(self, "timing", tuple(sorted(self.timing)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Without this, the cached tables would travel to every worker.
-        return type(self), (self.signals, self.edges, self.blocks, self.extra_states, self.name)
+        return type(self), (
+            self.signals,
+            self.edges,
+            self.blocks,
+            self.extra_states,
+            self.name,
+            self.timing,
+            self.state_units,
+        )
 
     @property
     def state_count(self) -> int:
@@ -41,8 +53,9 @@ class Wiring:
 
     @property
     def parameter_count(self) -> int:
-        """Trainable entries of W and of the learned blocks; the baseline's come on top."""
-        return len(self.free_edges) + sum(block.parameter_count for block in self.blocks)
+        """Trainable entries of W and of the learned blocks, and free delays; the baseline's come on top."""
+        delays = sum(timing.free for timing in self.timing)
+        return delays + len(self.free_edges) + sum(block.parameter_count for block in self.blocks)
 
     @property
     def uses_physics(self) -> bool:
@@ -57,21 +70,22 @@ class Wiring:
 
     @property
     def sources(self) -> list[Port]:
-        """The columns of W: [x; u; 1; w_b; w_a]."""
+        """The columns of W: [x; u; 1; w_b; w_a], and the places in the physics that are read."""
         signals = self.signals
         physics = ports("w", len(signals.states), F_BASE) + ports("w", len(signals.outputs), H_BASE)
         learned = [port for block in self.blocks for port in ports("w", block.outputs, block.name)]
-        return [*ports("x", self.state_count), *ports("u", len(signals.inputs)), ONE, *physics, *learned]
+        inner = sorted({edge.source for edge in self.edges if edge.source.kind == "inner"})
+        return [*ports("x", self.state_count), *ports("u", len(signals.inputs)), ONE, *physics, *learned, *inner]
 
     @property
     def targets(self) -> list[Port]:
-        """The rows of W: [x+; rates; y; z_b; z_a]. Only a continuous baseline has rates."""
+        """The rows of W: [x+; rates; y; z_b; z_a], and the corrected places. Only a continuous baseline has rates."""
         signals = self.signals
         states = ports("next", self.state_count) + ports("rate", self.state_count if signals.continuous else 0)
         count = len(signals.states) + len(signals.inputs)
         physics = ports("z", count, F_BASE) + ports("z", count, H_BASE)
         learned = [port for block in self.blocks for port in ports("z", block.inputs, block.name)]
-        return [*states, *ports("y", len(signals.outputs)), *physics, *learned]
+        return [*states, *ports("y", len(signals.outputs)), *physics, *learned, *self.corrected_places]
 
     @cached_property
     def incoming(self) -> dict[Port, tuple[Edge, ...]]:
@@ -85,6 +99,23 @@ class Wiring:
     def rates(self) -> tuple[Port, ...]:
         """The rate ports that have an edge."""
         return tuple(target for target in self.incoming if target.kind == "rate")
+
+    @cached_property
+    def corrected_places(self) -> tuple[Port, ...]:
+        return tuple(target for target in self.incoming if target.kind == "into")
+
+    @cached_property
+    def formula_states(self) -> frozenset[int]:
+        """The extra states whose equation is a formula's."""
+        extra = range(len(self.signals.states), self.state_count)
+        return frozenset(i for i in extra if any(map(self.in_user_units, self.incoming.get(self.update(i), ()))))
+
+    def is_formula(self, port: Port) -> bool:
+        return port.learned and self.block(port.block).kind == "formula"
+
+    def in_user_units(self, edge: Edge) -> bool:
+        """Whether the edge's weight is between signals in the user's units, and not between normalised ones."""
+        return any(port.is_place or self.is_formula(port) for port in edge[:2])
 
     @property
     def integrated(self) -> tuple[int, ...]:
@@ -101,16 +132,24 @@ class Wiring:
             return [edge.source for edge in self.incoming.get(port, ())]
         if port.learned:
             return ports("z", self.block(port.block).inputs, port.block)
-        if port.block == F_BASE and self.rates:
+        place = self.signals.place
+        places = [
+            p
+            for p in self.corrected_places
+            if (place[p.block].states if port.block == F_BASE else place[p.block].outputs)
+        ]
+        if port.block == F_BASE and (self.rates or places):
             # A rate couples the states inside the integrator, so the baseline's own pattern no longer holds.
-            return [*ports("z", len(self.signals.states) + len(self.signals.inputs), F_BASE), *self.rates]
+            return [*ports("z", len(self.signals.states) + len(self.signals.inputs), F_BASE), *self.rates, *places]
         reads = self.signals.f_reads if port.block == F_BASE else self.signals.h_reads
-        return [Port("z", number, port.block) for number in reads[port.number]]
+        return [Port("z", number, port.block) for number in reads[port.number]] + places
 
     def signal_name(self, port: Port) -> str:
         """The user's name of the signal that `port` stands for; empty for the constant and for learned blocks."""
         if port == ONE or port.learned:
             return ""
+        if port.is_place:
+            return port.block
         if port.kind == "z":
             return (*self.signals.states, *self.signals.inputs)[port.number]
         if port.kind == "y" or port.block == H_BASE:
@@ -118,7 +157,9 @@ class Wiring:
         return self.signals.inputs[port.number] if port.kind == "u" else self.state_names[port.number]
 
     def label(self, port: Port) -> str:
-        """`p1`, `p1+` (next value), `p1'` (rate), `1`, `f_base.p1`, `net.in1` or `net.out1`."""
+        """`p1`, `p1+` (next value), `p1'` (rate), `1`, `f_base.p1`, `net.in1`, `net.out1`, or a place: `[k2]`."""
+        if port.is_place:
+            return f"[{port.block}]"
         if port.learned:
             return f"{port.block}.{'in' if port.kind == 'z' else 'out'}{port.number + 1}"
         if port.block:

@@ -6,6 +6,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
+from graphaug.lfr.drive import driven
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.model.encoder import Encoder, stack_past
 from graphaug.model.simulation import filled
@@ -29,7 +30,7 @@ def fit_encoder(
     pasts, targets, outputs = [], [], []
     for record, x, at in zip(records, states, known, strict=True):
         at, y = at[at >= lag][::stride], filled(record.y)
-        pasts.append(stack_past(record.u, y, at, lag))
+        pasts.append(stack_past(driven(dynamics, record).u[:, : len(dynamics.baseline.signals.inputs)], y, at, lag))
         targets.append(x[at])
         outputs.append(y[at])
     past, target, output = np.vstack(pasts), np.vstack(targets), np.vstack(outputs)
@@ -67,6 +68,8 @@ def measured_states(dynamics: Dynamics) -> tuple[tuple[int, int], ...]:
     """(state, output) pairs if all the baseline's states are outputs that the structure leaves uncorrected."""
     pairs, scalings = measured_outputs(dynamics), dynamics.normalisation
     if len(pairs) < len(dynamics.baseline.signals.states):
+        return ()
+    if any(dynamics.structure.signals.place[port.block].outputs for port in dynamics.structure.corrected_places):
         return ()
     for state, output in pairs.items():
         wires = {

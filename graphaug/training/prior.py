@@ -1,5 +1,6 @@
 """What is believed of the parameters before the data is seen: their likely size, their bounds and their penalties."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from graphaug.arrays import Array
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.initialise import initial_parameters
 from graphaug.settings import TrainingSettings
+from graphaug.structure.formula import Constant
 from graphaug.structure.ports import F_BASE, Port
 
 HIDDEN_SCALE = 3.0
@@ -68,7 +70,19 @@ def make_prior(dynamics: Dynamics, parameters: Array, settings: TrainingSettings
     tiny = np.minimum(1e-6 * unit, np.abs(parameters[:count]))
     low[:count] = np.where(kept & (nominal > 0), tiny, low[:count])
     high[:count] = np.where(kept & (nominal < 0), -tiny, high[:count])
+    for index, (_, start, least, most) in _constants(dynamics):
+        centre[index], low[index], high[index], stated[index] = start, least, most, np.nan
+        scale[index] = max(abs(start), abs(parameters[index])) or 1.0
     return Prior(centre, scale, low, high, stated)
+
+
+def _constants(dynamics: Dynamics) -> Iterator[tuple[int, Constant]]:
+    """The formulas' constants and the free fractions of delays, with their indices. Each says where it belongs."""
+    for block in dynamics.structure.blocks:
+        if block.formula:
+            yield from zip(dynamics.layout.blocks[block.name].all.tolist(), block.formula.constants, strict=True)
+    for index in dynamics.layout.delays.values():
+        yield index, Constant("fraction", 0.5, 0.0, 1.0)
 
 
 def held_still(parameters: Array) -> Prior:

@@ -6,6 +6,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
+from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
 from graphaug.model.simulation import free_run
@@ -81,7 +82,7 @@ def memory(problem: Problem, model: Model) -> float:
     extra = slice(len(model.structure.signals.states), None)
     if not model.structure.extra_states:
         return 0.0
-    record, nudge = max(problem.train, key=len).part(0, LONG_RUN), 1e-6
+    record, nudge = driven(model.dynamics, max(problem.train, key=len).part(0, LONG_RUN)), 1e-6
     with np.errstate(all="ignore"):
         run = free_run(model, record.part(0, model.warmup), model.warmup)
         starts = run.states[-1] + nudge * np.eye(model.structure.state_count)[extra]

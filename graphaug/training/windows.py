@@ -1,12 +1,14 @@
 """Records cut into the truncated windows of the SUBNET loss."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
+from graphaug.training.noise.filters import POLES, innovate, innovate_transposed, nearest_measured
 
 FEWEST_WINDOWS = 4
 BATCH = 16
@@ -16,7 +18,8 @@ BATCH = 16
 class Windows:
     """u and y are (windows, steps, signals). `observed` is False for missing outputs, and past a short window's end.
 
-    Window i is the `length[i]` samples from `start[i]` on of the record numbered `record[i]`.
+    Window i is the `length[i]` samples from `start[i]` on of the record numbered `record[i]`. A noise model
+    (`noise/likelihood.py`) may give each output a predictor `colour` of its errors, and each innovation its `weights`.
     """
 
     u: Array
@@ -25,15 +28,56 @@ class Windows:
     record: Array
     start: Array
     length: Array
+    weights: Array | None = None
+    colour: Array | None = None
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __getitem__(self, chosen: Array | slice) -> "Windows":
-        return Windows(*(part[chosen] for part in vars(self).values()))
+        shared = (None, self.colour)
+        own = {f.name: getattr(self, f.name) for f in fields(self)}
+        return replace(self, **{name: part[chosen] for name, part in own.items() if not any(part is s for s in shared)})
+
+    def errors(self, outputs: Array) -> Array:
+        return np.where(self.observed, outputs - self.y, 0.0)
 
     def residuals(self, outputs: Array) -> Array:
-        return np.where(self.observed, outputs - self.y, 0.0)
+        """What least squares makes small: the errors, whitened if there is a noise model."""
+        return self.whitened(self.errors(outputs)[..., None])[..., 0]
+
+    def whitened(self, columns: Array) -> Array:
+        """Errors or their derivatives (windows, steps, outputs, columns) as weighted innovations. May work in place."""
+        if self.weights is None:
+            if not self.observed.all():
+                columns[~self.observed] = 0.0
+            return columns
+        if self.colour is not None:
+            plain = np.ascontiguousarray(columns, float)
+            columns = np.empty_like(plain)
+            innovate(plain, self._source, self.colour, POLES, columns)
+            columns[self._first] = plain[self._first]
+        if not self.observed.all():
+            columns[~self.observed] = 0.0
+        columns *= self.weights[..., None]
+        return columns
+
+    def whitened_transposed(self, columns: Array) -> Array:
+        """The transpose of `whitened`, which carries a gradient from the residuals back to the outputs."""
+        weighted = columns * (self.observed if self.weights is None else self.weights)[..., None].astype(float)
+        if self.colour is None:
+            return weighted
+        back = np.where(self._first[..., None], weighted, 0.0)
+        innovate_transposed(np.ascontiguousarray(weighted - back), self._source, self.colour, POLES, back)
+        return back
+
+    @cached_property
+    def _source(self) -> Array:
+        return nearest_measured(self.observed)
+
+    @cached_property
+    def _first(self) -> Array:
+        return self.observed & (np.cumsum(self.observed, axis=1) == 1)
 
 
 def cut(records: Sequence[Record], horizon: int, samples: int | None = None) -> Windows:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from graphaug.errors import TrainingError
+from graphaug.explain.telling import tell
 from graphaug.model.model import Model
 from graphaug.search.candidate import Candidate
 from graphaug.search.evidence.gathering import gather
@@ -58,6 +59,8 @@ def _examine(run: Run, result: Result, chosen: Candidate, outcome: Outcome, evid
     model = _refitted(run, result.model, hurried=outcome.state == "interrupted")
     # The evidence is about the model that was validated: the refitted one has seen the held-out samples.
     evidence = gather(run.problem, result.candidates, chosen, run.budget.evidence_deadline(evidence_seconds))
+    if outcome.explanation and chosen.score:
+        evidence = replace(evidence, finding=tell(outcome.explanation, chosen.score.rmse))
     outcome = replace(outcome, evidence=evidence)
     if run.dataset.test:
         figures = (simulation_rmse(each, run.dataset.test) for each in (model, run.problem.refitted))

@@ -4,12 +4,13 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 
+from graphaug.explain.explanation import Explanation
 from graphaug.search.candidate import Candidate
 from graphaug.search.ranking import pareto_front, ranking_loss, recommend
 from graphaug.search.running.budget import Budget
 from graphaug.search.store.folder import RunFolder
 from graphaug.search.store.journal import Entry, append_entry, thinned
-from graphaug.search.store.models import save_model
+from graphaug.search.store.models import EXPLANATION, save_model
 from graphaug.search.store.summary import Outcome, Summary
 from graphaug.settings import SearchSettings
 from graphaug.structure.detection import describe
@@ -28,6 +29,7 @@ class Standings:
         self.front = pareto_front(self.candidates)
         self.steady_front = pareto_front(self.candidates, ranking_loss)
         self.notes: list[str] = []
+        self.explanation: Explanation | None = None
         self._folder, self._settings, self._budget = folder, settings, budget
         self._summary = Summary(folder) if folder else None
         self._barred: set[int] = set()
@@ -63,6 +65,12 @@ class Standings:
         self.steady_front = pareto_front([*self.steady_front, entry.candidate], ranking_loss)
         return entry
 
+    def explain(self, explanation: Explanation) -> None:
+        """Record the explanation as it stands, in place of the last."""
+        if self._folder and explanation.model:
+            save_model(self._folder, explanation.model, EXPLANATION)
+        self.explanation, self._stale, self._rests_until = explanation, True, 0.0
+
     def outcome(self, state: str) -> Outcome:
         """The recommendation as things stand."""
         chosen = recommend(self._eligible, self._settings)
@@ -72,6 +80,7 @@ class Standings:
             recommended=chosen.id if chosen else None,
             model=self.entries[chosen.id].model if chosen else None,
             notes=tuple(self.notes),
+            explanation=self.explanation,
         )
 
     def refresh(self) -> None:

@@ -11,6 +11,8 @@ from graphaug.search.store.folder import RunFolder, read_versioned
 from graphaug.structure.structure import Structure
 
 BASELINE = "baseline"
+EXPLANATION = "explanation"
+EXPLANATION_PATH = f"models/{EXPLANATION}{SUFFIX}"
 
 
 def save_model(folder: RunFolder, model: Model, stem: str) -> str:

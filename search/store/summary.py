@@ -6,10 +6,12 @@ from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from graphaug.explain.explanation import Explanation
 from graphaug.search.evidence.gathering import Evidence
 from graphaug.search.ranking import standard_error
 from graphaug.search.store.folder import FORMAT, RunFolder, read_versioned, reading, write_text
 from graphaug.search.store.journal import Entry
+from graphaug.search.store.models import EXPLANATION_PATH
 from graphaug.structure.canonical import identity
 from graphaug.structure.summary import nonlinear
 
@@ -33,6 +35,7 @@ class Outcome:
     evidence: Evidence | None = None
     test: TestFigures | None = None
     notes: tuple[str, ...] = ()
+    explanation: Explanation | None = None
 
 
 class Summary:
@@ -61,6 +64,7 @@ class Summary:
 
 
 def read_outcome(folder: RunFolder) -> Outcome:
+    """The explanation comes without its model."""
     if not folder.results.exists():
         return Outcome()
     content = read_versioned(folder.results)
@@ -74,6 +78,7 @@ def read_outcome(folder: RunFolder) -> Outcome:
             evidence=content["evidence"] and Evidence.from_json(content["evidence"]),
             test=test and TestFigures(_floats(test["rmse"]), _floats(test["baseline_rmse"])),
             notes=tuple(content["notes"]),
+            explanation=content.get("explanation") and Explanation.from_json(content["explanation"], None),
         )
 
 
@@ -85,6 +90,7 @@ def _head(outcome: Outcome) -> dict[str, Any]:
         "recommended": outcome.recommended,
         "model": outcome.model,
         "finding": outcome.evidence and outcome.evidence.finding,
+        "explanation": outcome.explanation and outcome.explanation.to_json(EXPLANATION_PATH),
         "test": outcome.test and asdict(outcome.test),
         "notes": outcome.notes,
         "evidence": outcome.evidence and outcome.evidence.to_json(),

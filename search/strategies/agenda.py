@@ -101,7 +101,7 @@ class Agenda:
         gain = option.level - self.expected(option) - 10 * LEAST_GAIN
         behind = option.level - self.level_at(option.parent.parameters)
         repeats = self._children[option.parent.id] / 4 + self._edits[option.move.description]
-        return gain / (1 + repeats) / (1 + behind) / option.parameters
+        return gain / (1 + repeats) / (1 + behind) / max(option.parameters, 1)
 
     def breadth(self, option: Option) -> float:
         """Aim to improve the front anywhere. A clean small model is often the best parent of the next size."""

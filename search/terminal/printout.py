@@ -22,7 +22,7 @@ def printout(result: Result) -> str:
         parts += [_ranking(result, result.recommended), _recommendation(result, result.recommended)]
     if result.evidence:
         warnings = (f"Warning: {warning}" for warning in result.evidence.warnings)
-        parts.append(_paragraphs(f"Finding: {result.finding}", *result.evidence.details, *warnings))
+        parts.append(_paragraphs(*f"Finding: {result.finding}".splitlines(), *result.evidence.details, *warnings))
     return "\n" + "\n\n".join(parts)
 
 

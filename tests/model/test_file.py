@@ -77,8 +77,8 @@ def test_what_is_no_model_of_this_version_is_named(tmp_path, monkeypatch):
         loading.load(tmp_path)
     with pytest.raises(InputError, match="not a graphaug model file"):
         loading.load(__file__)
-    with pytest.raises(InputError, match=r"format 2.*pip install --upgrade graphaug"):
-        loading.loads(b'{"graphaug_model":2,"anything":"else"}')
+    with pytest.raises(InputError, match=r"format 99.*pip install --upgrade graphaug"):
+        loading.loads(b'{"graphaug_model":99,"anything":"else"}')
     with pytest.raises(InputError, match="not a valid model file"):
         loading.loads(sealed(b"[" * 100_000))
     monkeypatch.setattr(loading, "MAX_FILE_BYTES", 100)

@@ -43,6 +43,7 @@ class Fit:
     states: Array
     residuals: Array
     squares: float
+    outputs: Array
     damping: float = 1e-2
 
     @property
@@ -57,7 +58,7 @@ class Fit:
 def simulate_windows(executor: Executor, parameters: Array, initial: Array, windows: Windows) -> Fit:
     states, outputs = executor.rollout(parameters, initial, windows.u)
     residuals = windows.residuals(outputs)
-    return Fit(parameters, windows, states, residuals, float(np.vdot(residuals, residuals)))
+    return Fit(parameters, windows, states, residuals, float(np.vdot(residuals, residuals)), outputs)
 
 
 def descend(executor: Executor, fit: Fit, prior: Prior, effort: Effort, report: Callable[[float], None]) -> Fit:

@@ -58,12 +58,12 @@ def accumulate(
     window_bytes = rows * columns * (4 if single else 8)
     size, keep = max(1, BATCH_BYTES // window_bytes), count * window_bytes <= KEPT_BYTES
     total, tops, gradients = np.zeros((columns, columns)), np.empty((count, nx, columns)), np.empty((count, 1, columns))
-    batches, complete = [], windows.observed.all()
+    batches, plain = [], windows.weights is None and windows.observed.all()
     for first in range(0, count, size):
         batch = slice(first, first + size)
         jacobian = executor.jacobian(parameters, states[batch], windows.u[batch], single=single)
-        if not complete:
-            jacobian[~windows.observed[batch]] = 0.0
+        if not plain:
+            jacobian = (windows if size >= count else windows[batch]).whitened(jacobian)
         flat = jacobian.reshape(-1, jacobian.shape[-1])[:, :columns]
         gram = flat.T @ flat  # NumPy sees the symmetry, and calls syrk.
         total += gram

@@ -8,6 +8,7 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.errors import TrainingError
+from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
 from graphaug.model.simulation import filled, refined
@@ -72,7 +73,7 @@ def advance(
 def start_windows(progress: Progress, records: Sequence[Record], horizon: int, samples: int | None) -> Fit:
     """The longest windows up to `horizon` on which the model mostly stays finite, less those on which it does not."""
     model = progress.model
-    executor = executor_for(model.dynamics)
+    executor, records = executor_for(model.dynamics), [driven(model.dynamics, record) for record in records]
     columns = len(model.parameters) + model.dynamics.structure.state_count
     horizon = min(horizon, MOST_JACOBIAN_ENTRIES // (columns * records[0].y.shape[1]))
     while horizon >= SHORTEST_HORIZON:

@@ -1,0 +1,38 @@
+"""The units of ports, and of the edges between them.
+
+W joins normalised signals. A formula and the places inside the physics are in the user's units, and so is the weight
+of every edge that touches one.
+"""
+
+from graphaug.lfr.dynamics import Dynamics
+from graphaug.structure.ports import H_BASE, ONE, Port
+from graphaug.structure.wiring import baseline_edges
+
+
+def unit(dynamics: Dynamics, port: Port) -> tuple[float, float]:
+    """(offset, scale) from a port's normalised value to the user's units. A rate is per unit of time."""
+    normalisation, structure, number = dynamics.normalisation, dynamics.structure, port.number
+    count = len(structure.signals.states)
+    if port.kind == "rate":
+        return 0.0, unit(dynamics, Port("x", number))[1] / dynamics.sample_time
+    if port == ONE or port.learned or port.is_place:
+        return 0.0, 1.0
+    if port.kind in ("x", "next") and number >= count:
+        return structure.state_units[number - count] if structure.state_units else (0.0, 1.0)
+    if port.kind == "z":
+        return unit(dynamics, Port("x", number) if number < count else Port("u", number - count))
+    is_output = port.kind == "y" or port.block == H_BASE
+    scaling = normalisation.y if is_output else normalisation.u if port.kind == "u" else normalisation.x
+    return float(scaling.offset[number]), float(scaling.scale[number])
+
+
+def shifts(dynamics: Dynamics) -> dict[Port, float]:
+    """What is added to the normalised targets that get their whole value in the user's units, not a correction."""
+    structure = dynamics.structure
+    wires = {edge[:2] for edge in baseline_edges(structure.signals)}
+    found = {}
+    for target, row in structure.incoming.items():
+        if any(map(structure.in_user_units, row)) and not any(edge[:2] in wires for edge in row):
+            offset, scale = unit(dynamics, target)
+            found[target] = -offset / scale
+    return found
