@@ -93,7 +93,7 @@ def load(path: PathLike, *, baseline: Baseline | None = None, modules: Mapping[s
     No file holds Python code. Give `baseline` if the physics could not be traced, and `modules`, by block name, for
     learned blocks that are your own torch modules.
     """
-    from graphaug.model import loading
+    from graphaug.model.stored import loading
 
     if Path(path).is_dir():
         from graphaug.search.store.folder import RunFolder

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from graphaug.data.record import Dataset
 from graphaug.errors import InputError, TrainingError
 from graphaug.explain.explanation import Explanation
-from graphaug.model.loading import load
 from graphaug.model.model import Model
+from graphaug.model.stored.loading import load
 from graphaug.search.candidate import Candidate
 from graphaug.search.evidence.gathering import Evidence
 from graphaug.search.ranking import clearly_worse, pareto_front, recommend, standard_error

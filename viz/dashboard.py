@@ -12,9 +12,9 @@ from graphaug.search.candidate import Candidate
 from graphaug.search.evidence.wording import summarise
 from graphaug.search.result import Result
 from graphaug.viz import style
-from graphaug.viz.diagram import block_diagram, block_size, signal_diagram
-from graphaug.viz.edges import BASELINE, describe_edges
-from graphaug.viz.graph import graph_spec
+from graphaug.viz.drawing.diagram import block_diagram, block_size, signal_diagram
+from graphaug.viz.drawing.edges import BASELINE, describe_edges
+from graphaug.viz.drawing.graph import graph_spec
 from graphaug.viz.subject import wiring_of
 
 if TYPE_CHECKING:

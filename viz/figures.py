@@ -14,11 +14,11 @@ from graphaug.search.candidate import Candidate
 from graphaug.search.result import Result
 from graphaug.structure.structure import Structure
 from graphaug.viz import diagnostics, overview
-from graphaug.viz.diagram import Diagram, block_diagram, signal_diagram
-from graphaug.viz.edges import Wiring, describe_edges
+from graphaug.viz.drawing.diagram import Diagram, block_diagram, signal_diagram
+from graphaug.viz.drawing.edges import Wiring, describe_edges
+from graphaug.viz.drawing.graph import graph_spec
+from graphaug.viz.drawing.mask import mask_spec
 from graphaug.viz.functions import function_spec
-from graphaug.viz.graph import graph_spec
-from graphaug.viz.mask import mask_spec
 from graphaug.viz.simulation import simulation_spec
 from graphaug.viz.style import Spec, with_template
 from graphaug.viz.subject import PARTS, Subject, subject_of, wiring_of

@@ -9,7 +9,7 @@ from graphaug.search.evidence.comparison import is_baseline
 from graphaug.search.ranking import standard_error
 from graphaug.search.result import Result
 from graphaug.viz import style
-from graphaug.viz.edges import BLOWN_UP, LEARNED_MARK, describe_edges
+from graphaug.viz.drawing.edges import BLOWN_UP, LEARNED_MARK, describe_edges
 from graphaug.viz.style import Spec, axis, log_axis, number, plain, significant
 
 MOST_IMPORTANCES = 14

@@ -10,10 +10,10 @@ from graphaug.search.evidence.wording import summarise
 from graphaug.search.result import Result
 from graphaug.structure.structure import Structure
 from graphaug.viz import diagnostics, overview, style
-from graphaug.viz.diagram import block_diagram, signal_diagram
+from graphaug.viz.drawing.diagram import block_diagram, signal_diagram
+from graphaug.viz.drawing.graph import graph_spec
+from graphaug.viz.drawing.mask import mask_spec
 from graphaug.viz.functions import function_spec
-from graphaug.viz.graph import graph_spec
-from graphaug.viz.mask import mask_spec
 from graphaug.viz.simulation import POINTS, simulation_spec
 from graphaug.viz.style import Spec
 from graphaug.viz.subject import MOST_SAMPLES, PARTS, Subject, evidence_of, subject_of, wiring_of

@@ -16,7 +16,7 @@ from graphaug.model.trajectory import DivergenceWarning
 from graphaug.search.candidate import Candidate
 from graphaug.search.evidence.gathering import Evidence
 from graphaug.search.result import Result
-from graphaug.viz.edges import Wiring, describe_edges
+from graphaug.viz.drawing.edges import Wiring, describe_edges
 
 MOST_SAMPLES = 50_000
 PARTS = {"train": "training", "validation": "validation", "test": "test"}

@@ -13,8 +13,8 @@ from graphaug.export.casadi import casadi_files
 from graphaug.export.lfr import mat_files, npz_files
 from graphaug.export.onnx import onnx_files
 from graphaug.export.python import python_files
-from graphaug.model.file import SUFFIX
 from graphaug.model.model import Model
+from graphaug.model.stored.file import SUFFIX
 
 
 class Format(NamedTuple):

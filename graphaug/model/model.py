@@ -16,11 +16,11 @@ from graphaug.lfr.normalisation import Scaling
 from graphaug.model import arguments
 from graphaug.model.block_linear import linearise_block
 from graphaug.model.executors import executor_for
-from graphaug.model.file import save
 from graphaug.model.fitted import Fitted
 from graphaug.model.linear import Linearisation, linearise
 from graphaug.model.prediction import predictions
 from graphaug.model.simulation import Run, free_run, normalised, states_at
+from graphaug.model.stored.file import save
 from graphaug.model.trajectory import Trajectory, is_sound, trajectory_of, warn_of_divergence
 from graphaug.model.wires import one_step, state_units
 

@@ -8,7 +8,7 @@ from graphaug.errors import InputError
 from graphaug.settings import StructureSettings
 from graphaug.signals import Signals
 from graphaug.structure.catalogue import named, standard_name
-from graphaug.structure.file import read_structure
+from graphaug.structure.forms.file import read_structure
 from graphaug.structure.structure import Structure
 
 

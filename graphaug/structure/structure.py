@@ -6,9 +6,9 @@ from typing import Any
 
 from graphaug.errors import InputError
 from graphaug.signals import Signals
-from graphaug.structure import edge_list, graphs, serial, toml_text
 from graphaug.structure.block import Block
 from graphaug.structure.checks import check_edges, check_loops, check_parts, check_timing
+from graphaug.structure.forms import edge_list, graphs, serial, toml_text
 from graphaug.structure.wiring import Wiring
 
 

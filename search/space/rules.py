@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from graphaug.errors import InputError
 from graphaug.settings import SearchSettings
 from graphaug.signals import Signals
-from graphaug.structure.edge_list import ARROW
+from graphaug.structure.forms.edge_list import ARROW
 from graphaug.structure.ports import ONE, Port
 from graphaug.structure.spelling import suggestion
 from graphaug.structure.summary import signals_of

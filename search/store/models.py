@@ -3,9 +3,9 @@
 from pathlib import Path, PurePosixPath
 
 from graphaug.errors import InputError
-from graphaug.model.file import SUFFIX
-from graphaug.model.loading import load
 from graphaug.model.model import Model
+from graphaug.model.stored.file import SUFFIX
+from graphaug.model.stored.loading import load
 from graphaug.physics.baseline import Baseline
 from graphaug.search.store.folder import RunFolder, read_versioned
 from graphaug.structure.structure import Structure

@@ -12,7 +12,7 @@ import pytest
 import torch
 
 from graphaug import Baseline, InputError
-from graphaug.model import file, loading
+from graphaug.model.stored import file, loading
 from graphaug.structure.block import Block
 from tests.model.examples import NAMES, discrete, inputs, model_of, structure_with
 
@@ -51,9 +51,7 @@ def test_it_is_exact_for_an_encoder_in_column_order_too():
 
 
 def test_loading_and_simulating_need_no_torch():
-    code = (
-        "import sys; from graphaug.model.loading import load; load(sys.argv[1]).simulate([1, 2]); print(*sys.modules)"
-    )
+    code = "import sys; from graphaug.model.stored.loading import load; load(sys.argv[1]).simulate([1, 2]); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code, FIXTURE], check=True, capture_output=True, text=True).stdout
     assert "graphaug.model.model" in modules.split() and "torch" not in modules.split()
 

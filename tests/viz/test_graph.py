@@ -11,10 +11,10 @@ from graphaug.structure.catalogue import NAMES, named
 from graphaug.structure.matrices import mask
 from graphaug.structure.structure import Structure
 from graphaug.viz import figures
-from graphaug.viz.diagram import block_diagram, signal_diagram
-from graphaug.viz.edges import describe_edges
-from graphaug.viz.graph import graph_spec
-from graphaug.viz.mask import mask_spec
+from graphaug.viz.drawing.diagram import block_diagram, signal_diagram
+from graphaug.viz.drawing.edges import describe_edges
+from graphaug.viz.drawing.graph import graph_spec
+from graphaug.viz.drawing.mask import mask_spec
 from tests.structure.sampling import random_structure
 from tests.viz.structures import chain, through_physics_twice, with_hidden_mode, with_spring
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphaug.viz.layering import Link, Shape, arrange
+from graphaug.viz.drawing.layering import Link, Shape, arrange
 
 
 @st.composite

@@ -5,8 +5,8 @@ from itertools import groupby
 from graphaug.structure.ports import F_BASE, H_BASE, Port
 from graphaug.structure.structure import Structure
 from graphaug.viz import style
-from graphaug.viz.edges import BASELINE, FIXED, KINDS, LEARNED, Wiring
-from graphaug.viz.graph import EDGE_NAMES, STROKES
+from graphaug.viz.drawing.edges import BASELINE, FIXED, KINDS, LEARNED, Wiring
+from graphaug.viz.drawing.graph import EDGE_NAMES, STROKES
 from graphaug.viz.style import Spec
 
 CELL = 18  # pixels

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from graphaug.viz import style
-from graphaug.viz.diagram import Box, Diagram, Wire
-from graphaug.viz.edges import BASELINE, FIXED, KINDS, LEARNED
-from graphaug.viz.layering import ROW, Arrangement, Link, Shape, arrange
+from graphaug.viz.drawing.diagram import Box, Diagram, Wire
+from graphaug.viz.drawing.edges import BASELINE, FIXED, KINDS, LEARNED
+from graphaug.viz.drawing.layering import ROW, Arrangement, Link, Shape, arrange
 from graphaug.viz.style import Spec, plain, text_width
 
 TITLE, LINE, PADDING, ARROW = 22, 15, 9, 7  # pixels

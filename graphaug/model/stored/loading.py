@@ -9,9 +9,9 @@ from typing import Any
 
 from graphaug.errors import InputError
 from graphaug.limits import MAX_FILE_BYTES
-from graphaug.model.file import FORMAT, SUFFIX, checksum
 from graphaug.model.model import Model
-from graphaug.model.serial import from_json
+from graphaug.model.stored.file import FORMAT, SUFFIX, checksum
+from graphaug.model.stored.serial import from_json
 from graphaug.physics.baseline import Baseline
 
 # Every format, now and later, begins with its number, so that any version can tell that a file is too new for it.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from graphaug.structure.block import Block
 from graphaug.structure.ports import F_BASE, H_BASE, PHYSICS, Edge, Port
 from graphaug.structure.structure import Structure
-from graphaug.viz.edges import BASELINE, KINDS, Described, Wiring
-from graphaug.viz.layering import Link
+from graphaug.viz.drawing.edges import BASELINE, KINDS, Described, Wiring
+from graphaug.viz.drawing.layering import Link
 from graphaug.viz.style import shorten
 
 LONGEST_LIST = 18  # letters in a box at block level

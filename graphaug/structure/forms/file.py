@@ -9,10 +9,10 @@ from graphaug.errors import InputError
 from graphaug.limits import MAX_STUDY_BYTES
 from graphaug.settings import StructureSettings
 from graphaug.signals import Signals
-from graphaug.structure.edge_list import from_edges
+from graphaug.structure.forms.edge_list import from_edges
+from graphaug.structure.forms.toml_text import FORMAT
 from graphaug.structure.spelling import suggestion
 from graphaug.structure.structure import Structure
-from graphaug.structure.toml_text import FORMAT
 
 _KEYS: dict[str, tuple[type, str]] = {
     "format": (int, "format = 1"),

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from graphaug.errors import InputError
-from graphaug.structure.edge_list import ARROW, BLOCK_OPTIONS
+from graphaug.structure.forms.edge_list import ARROW, BLOCK_OPTIONS
 from graphaug.structure.ports import Edge
 from graphaug.structure.wiring import Wiring, baseline_edges
 

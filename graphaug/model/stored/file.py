@@ -8,7 +8,7 @@ from pathlib import Path
 from graphaug.atomic import replacing
 from graphaug.errors import InputError
 from graphaug.model.fitted import Fitted
-from graphaug.model.serial import to_json
+from graphaug.model.stored.serial import to_json
 
 SUFFIX = ".graphaug"
 # Format 2 may hold a structure of format 2.

@@ -1,0 +1,1 @@
+"""A structure in other forms: edge lists, TOML, JSON and graphs."""

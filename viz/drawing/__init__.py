@@ -1,0 +1,1 @@
+"""The picture of a structure: its graph and its mask."""
