@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -13,12 +12,13 @@ from graphaug.expression.node import Node
 from graphaug.expression.serial import graph_from_json, graph_to_json, number_from_json, number_to_json
 from graphaug.physics import checks, matrices
 from graphaug.physics.equations import Equations
-from graphaug.physics.mistakes import TooLarge
+from graphaug.physics.existing import casadi, control, scipy, sympy
+from graphaug.physics.existing.adapted import Existing
 from graphaug.physics.parameters import Parameter
 from graphaug.physics.pattern import signals_of
 from graphaug.physics.places import named_nodes
-from graphaug.physics.tracing import trace
-from graphaug.physics.untraced import Batched, Untraced, batched
+from graphaug.physics.tracing import trace_both
+from graphaug.physics.untraced import Untraced
 from graphaug.signals import Signals
 
 __all__ = ["Baseline", "Parameter"]
@@ -31,7 +31,7 @@ Bounds = Mapping[str, tuple[float | None, float | None]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Baseline:
-    """A first-principles model. Make one with `Baseline.continuous`, `Baseline.discrete` or `Baseline.linear`.
+    """A first-principles model. Make one with `continuous`, `discrete`, `linear` or one of the `from_` methods.
 
     `f` (the derivative or the next state) and `h` are graphs over the variables "x", "u" and "p" (all parameters).
     Physics that runs in torch but cannot be traced has empty graphs, and its two functions in `untraced`.
@@ -101,8 +101,8 @@ class Baseline:
     @staticmethod
     def linear(
         A: Any,
-        B: Any,
-        C: Any,
+        B: Any = None,
+        C: Any = None,
         D: Any = None,
         *,
         continuous: bool = False,
@@ -119,7 +119,10 @@ class Baseline:
 
         The entries are constants unless `estimate` makes them parameters: True for all that are not zero, or a list of
         matrices and entries such as ["B", "A[1,0]"]. `fixed` and `bounds` name entries in the same way.
+        In place of the matrices, `A` may be a linear system of python-control or of scipy.signal.
         """
+        if B is None and C is None and control.is_linear(A):
+            (A, B, C, D), continuous, (states, inputs, outputs) = control.linear_parts(A, states, inputs, outputs)
         system = matrices.state_space(A, B, C, D)
         names = matrices.matrix_names(system, states, inputs, outputs)
         nominal = matrices.estimated_entries(system, estimate)
@@ -127,6 +130,34 @@ class Baseline:
         f, h = matrices.linear_graphs(system, list(nominal))
         baseline = Baseline(signals_of(names, bool(continuous), f, h, declared), declared, f, h)
         return baseline._with_options(initial_state, substeps)
+
+    @staticmethod
+    def from_sympy(f: Any, h: Any = None, *, continuous: bool = True, **keywords: Any) -> Baseline:
+        """`f` is {state: rate}, differential equations, or rates in the order of `states`. `h` is {output: formula}.
+
+        The keywords are those of `Baseline.continuous`, in which a symbol may stand for its name.
+        """
+        return _brought(sympy.from_sympy(f, h, continuous, keywords))
+
+    @staticmethod
+    def from_casadi(f: Any, h: Any = None, *, continuous: bool = True, **keywords: Any) -> Baseline:
+        """`f` and `h` are CasADi functions of (x, u, p). The keywords are those of `Baseline.continuous`."""
+        return _brought(casadi.from_casadi(f, h, continuous, keywords))
+
+    @staticmethod
+    def from_control(system: Any, **keywords: Any) -> Baseline:
+        """A python-control system. The keywords are those of `Baseline.continuous`, or of `Baseline.linear`."""
+        if control.is_linear(system):
+            return Baseline.linear(system, **keywords)
+        return _brought(control.from_control(system, keywords))
+
+    @staticmethod
+    def from_scipy(f: Any, h: Any = None, *, args: Sequence[Any] | None = None, **keywords: Any) -> Baseline:
+        """`f(t, x, *args)` as `solve_ivp` takes it. Each further argument is the input or parameter of its name.
+
+        Otherwise `args` names them, with a list for a vector. The keywords are those of `Baseline.continuous`.
+        """
+        return _brought(scipy.from_scipy(f, h, args, keywords))
 
     def _with_options(self, initial_state: Any, substeps: Any) -> Baseline:
         return replace(
@@ -184,31 +215,17 @@ class Baseline:
 def _traced(
     f: Function, h: Function, names: checks.Names, continuous: bool, parameters: tuple[Parameter, ...]
 ) -> Baseline:
-    both = Equations(f, "states", names, parameters), Equations(h, "outputs", names, parameters)
-    graphs: list[tuple[Node, ...]] = []
-    for equations in both:
-        try:
-            graphs.append(trace(equations))
-        except InputError as error:
-            if error.__cause__ is None or isinstance(error.__cause__, TooLarge) or batched(equations) is None:
-                raise
-            graphs.append(())
-            warnings.warn(
-                f"{error}\nAs it stands, the baseline runs in torch: slowly, and with no export.", stacklevel=3
-            )
-    signals = signals_of(names, continuous, graphs[0], graphs[1], parameters)
-    if all(graphs):
-        return Baseline(signals, parameters, graphs[0], graphs[1])
-    return Baseline(signals, parameters, (), (), untraced=Untraced(*map(_in_torch, both)))
+    f_graph, h_graph, untraced = trace_both(
+        Equations(f, "states", names, parameters), Equations(h, "outputs", names, parameters)
+    )
+    signals = signals_of(names, continuous, f_graph, h_graph, parameters)
+    if untraced is None:
+        return Baseline(signals, parameters, f_graph, h_graph)
+    return Baseline(signals, parameters, (), (), untraced=untraced)
 
 
-def _in_torch(equations: Equations) -> Batched:
-    if (function := batched(equations)) is None:
-        raise InputError(
-            f"{equations.label} does not run on torch tensors. The baseline's other function cannot be traced, so both "
-            "must: use torch's functions, and make arrays with torch.stack."
-        )
-    return function
+def _brought(model: Existing) -> Baseline:
+    return (Baseline.continuous if model.continuous else Baseline.discrete)(model.f, model.h, **model.keywords)
 
 
 def _stored(data: dict[str, Any]) -> Baseline:

@@ -35,7 +35,8 @@ class Equations:
 
     @property
     def label(self) -> str:
-        code = getattr(self.function, "__code__", None)
+        written = getattr(self.function, "written", None) or [self.function]  # an adapter names the user's own
+        code = getattr(written[0], "__code__", None)
         if code is None:
             return f"the function for the {self.role}"
         return f"{code.co_name} ({code.co_filename}, line {code.co_firstlineno})"

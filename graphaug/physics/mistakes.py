@@ -13,7 +13,7 @@ import numpy as np
 
 from graphaug.limits import MAX_OPERATIONS
 
-_LIBRARIES = {"numpy", "scipy", "torch", "pandas", *sys.stdlib_module_names}
+_LIBRARIES = {"numpy", "scipy", "torch", "pandas", "casadi", "control", "sympy", "mpmath", *sys.stdlib_module_names}
 _OWN = ("graphaug.physics", "graphaug.expression")
 _NUMPY_NAMES = {"pow": "power", **{name: f"arc{name[1:]}" for name in ("asin", "acos", "atan", "atan2")}}
 
@@ -83,6 +83,8 @@ def explain(error: Exception, function_name: str, shapes: str) -> str:
         return f"{place}\n{cause.advice(code, namespace)}"
     if "object arrays" in str(error):
         return f"{place}\nThis function takes plain numbers only. Use NumPy's functions; for a table, np.interp."
+    if "Wrong number or type of arguments" in str(error):  # CasADi goes on with a page of prototypes
+        return f"{place}\nCasADi cannot take these arguments. Join signals with casadi.vertcat, and use SX, not MX."
     hint = f"\n{shapes}" if isinstance(error, IndexError | ValueError) else ""
     return f"{place}\n{type(error).__name__}: {error}{hint}"
 

@@ -1,5 +1,6 @@
 """The physical parameters of a baseline."""
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -34,6 +35,11 @@ class ParameterValues:
 
     def __len__(self) -> int:
         return len(vars(self))
+
+    def __SX__(self) -> Any:
+        """CasADi's hook for foreign arguments."""
+        casadi = sys.modules["casadi"]
+        return casadi.SX(casadi.vertcat(*self))
 
 
 def no_such_parameter(name: str, known: Sequence[str]) -> str:

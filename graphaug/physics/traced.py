@@ -12,6 +12,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.expression.node import Node
+from graphaug.physics.casadi_symbols import from_casadi, is_casadi, to_casadi
 from graphaug.physics.mistakes import Branched, Converted, TooLarge, Untraceable
 from graphaug.physics.node_arrays import as_nodes, elementwise
 from graphaug.physics.scalar_functions import is_condition, where
@@ -61,10 +62,10 @@ class Traced:
         return np.round(self, decimals)
 
     def item(self) -> Traced:
-        return Traced(self.nodes.item())
+        return _Item(self.nodes.item())
 
     def tolist(self) -> Any:
-        return [entry.tolist() for entry in self] if self.nodes.ndim else self
+        return [entry.tolist() for entry in self] if self.nodes.ndim else self.item()
 
     def __len__(self) -> int:
         if not self.nodes.ndim:
@@ -91,6 +92,10 @@ class Traced:
         for index, node in np.ndenumerate(self.nodes):
             entries[index] = Traced(node)
         return entries
+
+    def __SX__(self) -> Any:
+        """CasADi's hook for foreign arguments."""
+        return to_casadi(self.nodes)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None, **keywords: Any) -> Any:
         name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
@@ -120,6 +125,18 @@ class Traced:
         if name.strip("_") != name or name == "nodes" or look_up(name, torch=False) is None:
             raise AttributeError(f"A signal has no attribute {name!r} that can be traced.")
         return lambda *args, **keywords: call(name, (self, *args), keywords)
+
+
+class _Item(Traced):
+    """What `item()` gives, and like a float it cannot be unwrapped further.
+
+    Compiled libraries unwrap an argument until they reach a number. If that never ends, their stack overflows.
+    """
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("item", "tolist"):
+            raise AttributeError(name)
+        return super().__getattribute__(name)
 
 
 def _transpose(array: Traced, *axes: Any) -> Traced:
@@ -224,8 +241,10 @@ def unwrapped(value: Any) -> Any:
     def leaf(entry: Any) -> Any:
         if isinstance(entry, Traced):
             return entry.nodes if entry.nodes.ndim else entry.nodes.item()
-        if isinstance(entry, np.ndarray) and entry.dtype == object and any(isinstance(e, Traced) for e in entry.flat):
+        if isinstance(entry, np.ndarray) and entry.dtype == object and any(map(_is_wrapped, entry.flat)):
             return as_nodes(unwrapped(entry.tolist()))
+        if is_casadi(entry):
+            return from_casadi(entry)
         if "torch" in sys.modules and isinstance(entry, sys.modules["torch"].Tensor):
             return entry.numpy(force=True) if entry.ndim else entry.item()
         return entry
@@ -233,12 +252,16 @@ def unwrapped(value: Any) -> Any:
     return _map(leaf, value)
 
 
+def _is_wrapped(value: Any) -> bool:
+    return isinstance(value, Traced) or is_casadi(value)
+
+
 def _holds_signals(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.dtype == object and any(map(_holds_signals, value.flat))
     if isinstance(value, list | tuple):
         return any(map(_holds_signals, value))
-    return isinstance(value, Traced) and not value.is_constant
+    return not value.is_constant if isinstance(value, Traced) else is_casadi(value, ("SX",))
 
 
 def _plain_index(index: Any) -> Any:

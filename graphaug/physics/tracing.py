@@ -12,13 +12,40 @@ from graphaug.errors import InputError
 from graphaug.expression.node import Node, evaluate, topological, variables
 from graphaug.expression.serial import merged
 from graphaug.limits import MAX_OPERATIONS
+from graphaug.physics.casadi_symbols import check_no_symbol_was_lost, lending_symbols
 from graphaug.physics.equations import Equations
 from graphaug.physics.mistakes import TooLarge, explain
 from graphaug.physics.namespaces import tracing_libraries
 from graphaug.physics.traced import Traced, calls_left
+from graphaug.physics.untraced import Batched, Untraced, batched
 
 # Loose, because a torch function may keep its constants and results in single precision.
 _TOLERANCE = 1e-3
+
+
+def trace_both(f: Equations, h: Equations) -> tuple[tuple[Node, ...], tuple[Node, ...], Untraced | None]:
+    """The two graphs. A function that only runs in torch has an empty one, and then both are given in torch."""
+    graphs: list[tuple[Node, ...]] = []
+    for equations in (f, h):
+        try:
+            graphs.append(trace(equations))
+        except InputError as error:
+            if error.__cause__ is None or isinstance(error.__cause__, TooLarge) or batched(equations) is None:
+                raise
+            graphs.append(())
+            warnings.warn(
+                f"{error}\nAs it stands, the baseline runs in torch: slowly, and with no export.", stacklevel=4
+            )
+    return graphs[0], graphs[1], None if all(graphs) else Untraced(_in_torch(f), _in_torch(h))
+
+
+def _in_torch(equations: Equations) -> Batched:
+    if (function := batched(equations)) is None:
+        raise InputError(
+            f"{equations.label} does not run on torch tensors. The baseline's other function cannot be traced, so both "
+            "must: use torch's functions, and make arrays with torch.stack."
+        )
+    return function
 
 
 def trace(equations: Equations) -> tuple[Node, ...]:
@@ -27,9 +54,12 @@ def trace(equations: Equations) -> tuple[Node, ...]:
     arguments = [Traced(variables(group, size)) for group, size in sizes.items()]
     budget = calls_left.set(MAX_OPERATIONS)
     try:
-        with tracing_libraries(equations.function):
-            result = equations(*arguments)
-        roots = within_limit(equations.entries(result, lambda part: Traced(part).nodes))
+        with lending_symbols() as lent:
+            with tracing_libraries(equations.function):
+                result = equations(*arguments)
+            roots = within_limit(equations.entries(result, lambda part: Traced(part).nodes))
+        if lent.symbols:
+            check_no_symbol_was_lost(topological(roots))
     except InputError:
         raise
     except Exception as error:
