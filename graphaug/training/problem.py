@@ -1,11 +1,22 @@
 """What all the candidates of one search share."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.model.model import Model
 from graphaug.settings import TrainingSettings
+from graphaug.structure.timing import Timing
+
+
+class Outlier(NamedTuple):
+    """A value that was set aside: in the `role` "train" or "validation", by the numbers of record, row and output."""
+
+    role: str
+    record: int
+    row: int
+    output: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +27,10 @@ class Problem:
     the sample time and the warm-up. `horizons` are the growing window lengths. Under cross-validation `validation` is
     empty, and `folds[r][k]` is the fold that holds out sample k of training record r, or -1. `whole` is the training
     data with what was held out of it put back, and is empty if nothing was.
+
+    The `outliers` are missing from all these records. `feedback` says that the inputs react to the outputs' noise.
+    `steps_ahead` is the length of the predictions by which models are judged, or None for a free run. `timing` and
+    `hold` are what the user knows of the inputs' delays and their course between samples.
     """
 
     refitted: Model
@@ -26,6 +41,15 @@ class Problem:
     folds: tuple[Array, ...] = ()
     whole: tuple[Record, ...] = ()
     notes: tuple[str, ...] = ()
+    outliers: tuple[Outlier, ...] = ()
+    feedback: bool = False
+    steps_ahead: int | None = None
+    timing: tuple[Timing, ...] = ()
+    hold: str = "auto"
+
+    @property
+    def criterion(self) -> str:
+        return "free run" if self.steps_ahead is None else "prediction"
 
     @property
     def fold_count(self) -> int:
