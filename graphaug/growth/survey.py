@@ -63,8 +63,7 @@ class Survey:
         weights, state_weight = self.prior.weights(model.parameters, fit.squares, fit.count, self.correlation)
         nx, count = self.structure.state_count, len(fit.windows)
         jacobian = executor_for(model.dynamics).jacobian(model.parameters, fit.states, fit.windows.u)
-        jacobian[~fit.windows.observed] = 0.0
-        jacobian = jacobian.reshape(count, -1, jacobian.shape[-1])
+        jacobian = fit.windows.whitened(jacobian).reshape(count, -1, jacobian.shape[-1])
         to_states, to_parameters = jacobian[..., :nx], jacobian[..., nx : nx + len(model.parameters)]
         whitening = _whitening(to_states.transpose(0, 2, 1) @ to_states + state_weight * np.eye(nx))
         state_basis = to_states @ whitening
@@ -123,8 +122,7 @@ class Survey:
         """dy / d(weight of each feature): (windows, rows, features), for features padded by `stacked`."""
         out = np.empty((*self.fit.residuals.shape, features.shape[2]), np.float32)
         respond(slopes, entry, features, out)
-        out[~self.fit.windows.observed] = 0.0
-        return out.reshape(len(out), -1, features.shape[2])
+        return self.fit.windows.whitened(out).astype(np.float32, copy=False).reshape(len(out), -1, features.shape[2])
 
     def regression(self, responses: Array, targets: list[Port]) -> Regression:
         """`targets` are those of the columns of `responses`, or one for all."""

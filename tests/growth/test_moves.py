@@ -4,14 +4,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from graphaug import Baseline
+from graphaug import Baseline, Block, Structure
 from graphaug.growth.moves import next_moves
 from graphaug.growth.survey import Survey, stacked
+from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.settings import StructureSettings, TrainingSettings
 from graphaug.structure.catalogue import named
 from graphaug.structure.ports import Edge, Port
 from graphaug.structure.summary import corrections, nonlinear
+from graphaug.structure.timing import Timing
+from graphaug.structure.wiring import baseline_edges
 from graphaug.training.levenberg.descent import simulate_windows
 from graphaug.training.preparation.prepare import prepare
 from graphaug.training.starting import moved_model
@@ -40,7 +43,8 @@ def child_of(model, move):
 
 def outputs(model, problem):
     start = np.zeros((1, model.structure.state_count))
-    return executor_for(model.dynamics).rollout(model.parameters, start, problem.train[0].u[None, :100])[1]
+    u = driven(model.dynamics, problem.train[0]).u[None, :100]
+    return executor_for(model.dynamics).rollout(model.parameters, start, u)[1]
 
 
 @pytest.fixture(scope="module")
@@ -107,3 +111,29 @@ def test_the_response_to_an_absent_edge_is_the_derivative_by_its_weight():
         for weight in (1e-6, -1e-6)
     )
     np.testing.assert_allclose(response, (above - below) / 2e-6, atol=1e-4 * np.abs(response).max())
+
+
+def test_networks_grow_on_top_of_formulas_places_and_timing():
+    problem = prepare(oscillator(), spring_data(cubic=3.0, lag=0.2), TrainingSettings(iterations=3))
+    signals = problem.refitted.structure.signals
+    wires = [
+        (Port("x", 1), Port("z", 0, "drag")),
+        (Port("w", 0, "drag"), Port("into", 0, "c")),
+        (Port("w", 0, "h_base"), Port("z", 0, "lag")),
+        (Port("x", 2), Port("z", 1, "lag")),
+        (Port("w", 0, "lag"), Port("rate", 2)),
+        (Port("w", 1, "lag"), Port("y", 0)),
+    ]
+    blocks = (
+        Block.from_formula("drag", "a*abs(in1)", {"a": 0.01}),
+        Block.from_formula("lag", ["(in1 - in2)/tau", "in2 - in1"], {"tau": 0.2}),
+    )
+    edges = (*baseline_edges(signals), *(Edge(*wire, 1.0) for wire in wires))
+    structure = Structure(signals, edges, blocks, 1, timing=(Timing(0, 0.2, "linear", True),))
+    parent = train(problem, structure, 0).model
+    moves = [move for move in moves_of(problem, parent) if not move.family.startswith("drop")]
+    assert {"block", "edge", "lag"} <= {move.family for move in moves}
+    for move in moves:
+        assert move.structure.timing == structure.timing
+        assert {b.formula for b in move.structure.blocks if b.formula} == {b.formula for b in blocks}
+        np.testing.assert_allclose(outputs(child_of(parent, move), problem), outputs(parent, problem), atol=1e-9)
