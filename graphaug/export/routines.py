@@ -9,12 +9,16 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.errors import InputError
 from graphaug.export.layers import layer, with_layers
-from graphaug.expression.node import Node, apply, substitute, variables
+from graphaug.expression.node import Node, apply, constant, substitute, variables
 from graphaug.expression.serial import merged
+from graphaug.lfr.drive import steady
 from graphaug.lfr.lowering import step_graph
+from graphaug.lfr.memory import Arrays
 from graphaug.lfr.normalisation import Scaling
 from graphaug.model.model import Model
 from graphaug.model.wires import state_units
+
+_GRAPHS = Arrays(np.hstack, np.frompyfunc(lambda flag, a, b: apply("where", apply("lt", 0.5, flag), a, b), 3, 1))
 
 
 @dataclass(frozen=True)
@@ -60,12 +64,12 @@ def exported(model: Model) -> Exported:
     return Exported(
         _step(model, states),
         _encode(model, states),
-        dynamics.structure.state_names,
+        model.state_names,
         signals.inputs,
         signals.outputs,
         {p.name: float(value) for p, value in zip(dynamics.baseline.estimated, model.parameters, strict=False)},
         float(dynamics.sample_time),
-        states.restore(encoder.start),
+        dynamics.memory.started(states.restore(encoder.start)),
         encoder.samples,
         encoder.lag,
     )
@@ -73,9 +77,16 @@ def exported(model: Model) -> Exported:
 
 def _step(model: Model, states: Scaling) -> Routine:
     dynamics, scalings = model.dynamics, model.dynamics.normalisation
-    graph, nx, nu = step_graph(dynamics), len(states.scale), len(scalings.u.scale)
-    arguments = {"x": _normalised(variables("x", nx), states), "u": _normalised(variables("u", nu), scalings.u)}
-    roots = merged(substitute(_restored(graph.next, states) + _restored(graph.y, scalings.y), arguments))
+    graph, nx, nu = step_graph(dynamics), len(model.state_names), len(scalings.u.scale)
+    channels = Scaling(steady(dynamics, scalings.u.offset), steady(dynamics, scalings.u.scale))
+    results = _restored(graph.next, states) + _restored(graph.y, scalings.y)
+
+    def equations(x: Array, u: Array) -> tuple[Array, Array]:
+        values = substitute(results, {"x": _normalised(list(x[0]), states), "u": _normalised(list(u[0]), channels)})
+        return _row(values[: len(graph.next)]), _row(values[len(graph.next) :])
+
+    following, y = dynamics.memory.step(equations, _row(variables("x", nx)), _row(variables("u", nu)), _GRAPHS)
+    roots = merged([*following[0], *y[0]])
     learned = dict(list(enumerate(model.parameters.tolist()))[dynamics.layout.physical :])
     roots = with_layers(roots, learned)
     return Routine("step", {"x": (nx,), "u": (nu,)}, {"x_next": roots[:nx], "y": roots[nx:]})
@@ -85,7 +96,13 @@ def _encode(model: Model, states: Scaling) -> Routine:
     encoder, scalings = model.encoder, model.dynamics.normalisation
     nu, ny, lag = len(scalings.u.scale), len(scalings.y.scale), encoder.lag
     u, y = variables("u", encoder.samples * nu), variables("y", encoder.samples * ny)
-    past = y[: lag * ny] + u[: lag * nu]
+    wholes = {timing.input: timing.whole for timing in model.structure.timing}
+
+    def sample(row: int, number: int) -> Node:
+        """As in a simulation, an input is level before its first row."""
+        return u[max(row, 0) * nu + number]
+
+    past = y[: lag * ny] + [sample(row - wholes.get(i, 0), i) for row in range(lag) for i in range(nu)]
     offset = np.concatenate([np.tile(scalings.y.offset, lag), np.tile(scalings.u.offset, lag)])
     scale = np.concatenate([np.tile(scalings.y.scale, lag), np.tile(scalings.u.scale, lag)])
 
@@ -101,7 +118,14 @@ def _encode(model: Model, states: Scaling) -> Routine:
     for state, output in encoder.measured:
         x[state] = _normalised(y[lag * ny :], scalings.y)[output]
     arguments = {"u": (encoder.samples, nu), "y": (encoder.samples, ny)}
-    return Routine("encode", dict(arguments), {"x": _restored(x, states)})
+    memory = model.dynamics.memory
+    remembered = [sample(lag - age, number) if lag else constant(0.0) for number, age in memory.slots]
+    flags = [constant(not lag), constant(1.0)][: memory.flags]
+    return Routine("encode", dict(arguments), {"x": _restored(x, states) + remembered + flags})
+
+
+def _row(nodes: Sequence[Node]) -> Array:
+    return np.array([nodes], dtype=object)
 
 
 def _normalised(nodes: Sequence[Node], scaling: Scaling) -> list[Node]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
-from graphaug.expression.node import Node, apply, constant
+from graphaug.expression.node import Node, apply
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.structure.timing import TAPS
 
@@ -46,11 +46,15 @@ def tap_columns(dynamics: Dynamics, number: int) -> list[int]:
 def course(hold: str, taps: Sequence[Node], fraction: Node, moment: float | None) -> Node:
     """An input at the share `moment` of a step, or at its sample instant for None, `fraction` of a sample late."""
     now, following, last, earlier = taps
+    if moment is None:
+        # An output must not need the next sample, so the smooth course is the parabola through the last three here.
+        bend = (fraction * (fraction - 1.0) * 0.5) * (now - 2.0 * last + earlier) if hold == "smooth" else 0.0
+        return now - fraction * (now - last) + bend
     if hold == "constant":
         # A jump within the step would not be differentiable in its time. The line with its mean and first moment is.
-        tilt = constant(0.0) if moment is None else fraction * (1.0 - fraction) * (6.0 * (moment - 0.5))
+        tilt = fraction * (1.0 - fraction) * (6.0 * (moment - 0.5))
         return now + (tilt - fraction) * (now - last)
-    s = (moment or 0.0) - fraction
+    s = moment - fraction
     if hold == "linear":
         return now + apply("max", s, 0.0) * (following - now) + apply("min", s, 0.0) * (now - last)
     # Newton's form. It reads one sample ahead, as the line does; a centred cubic would need two.

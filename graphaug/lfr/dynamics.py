@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from graphaug.lfr.layout import Layout, lay_out
+from graphaug.lfr.memory import Memory
 from graphaug.lfr.normalisation import Normalisation
 from graphaug.physics.baseline import Baseline
 from graphaug.structure.structure import Structure
@@ -23,6 +24,10 @@ class Dynamics:
     @cached_property
     def layout(self) -> Layout:
         return lay_out(self.structure, len(self.baseline.estimated))
+
+    @cached_property
+    def memory(self) -> Memory:
+        return Memory(self.structure)
 
     @property
     def channels(self) -> int:

@@ -5,7 +5,7 @@ of every edge that touches one.
 """
 
 from graphaug.lfr.dynamics import Dynamics
-from graphaug.structure.ports import H_BASE, ONE, Port
+from graphaug.structure.ports import H_BASE, ONE, Edge, Port
 from graphaug.structure.wiring import baseline_edges
 
 
@@ -24,6 +24,14 @@ def unit(dynamics: Dynamics, port: Port) -> tuple[float, float]:
     is_output = port.kind == "y" or port.block == H_BASE
     scaling = normalisation.y if is_output else normalisation.u if port.kind == "u" else normalisation.x
     return float(scaling.offset[number]), float(scaling.scale[number])
+
+
+def conversion(dynamics: Dynamics, edge: Edge) -> tuple[float, float]:
+    """(gain, bias): the edge adds weight * (gain * source + bias) to its target, where both are normalised."""
+    if not dynamics.structure.in_user_units(edge):
+        return 1.0, 0.0
+    (offset, scale), target = unit(dynamics, edge.source), unit(dynamics, edge.target)[1]
+    return scale / target, offset / target
 
 
 def shifts(dynamics: Dynamics) -> dict[Port, float]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from graphaug.lfr.units import conversion
 from graphaug.model.model import Model
 from graphaug.model.observation import Observation
 from graphaug.model.wires import weights_of
@@ -48,6 +49,7 @@ class Ablation:
         for source, target, _ in edges:
             own = index[Edge(source, target)]
             excess = self._model.parameters[own] - (self._neutral.get((source, target)) or 0.0)
+            gain, bias = conversion(self._model.dynamics, Edge(source, target))
             parameters[own] -= excess
-            parameters[index[Edge(ONE, target)]] += excess * self._means[source]
+            parameters[index[Edge(ONE, target)]] += excess * (gain * self._means[source] + bias)
         return replace(self._model, parameters=parameters)

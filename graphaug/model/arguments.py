@@ -40,7 +40,7 @@ def points(given: Any, label: str, names: Sequence[str]) -> Array:
     """One point (signals,) or a batch of them (points, signals). A dict, a series or a frame may name the signals."""
     if given is None and not names:
         return np.zeros(0)
-    if hasattr(given, "keys") and any(isinstance(key, str) for key in list(given.keys())):
+    if _has_names(given):
         if missing := [name for name in names if name not in given]:
             raise InputError(f'{label} has no entry "{missing[0]}". Give {_listed(names)}, by name or in that order.')
         values = _numbers([given[name] for name in names], label).T
@@ -59,6 +59,17 @@ def point(given: Any, label: str, names: Sequence[str]) -> Array:
     if len(values) != 1:
         raise InputError(f"{label} has the shape {values.shape}. Give one point, of the shape ({len(names)},).")
     return values[0]
+
+
+def goes_beyond(given: Any, first: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether points hold more of the signals `names` than the `first`, which lead them."""
+    if _has_names(given):
+        return any(name in given for name in names[len(first) :])
+    return np.atleast_1d(_numbers(given, "The state")).shape[-1] != len(first)
+
+
+def _has_names(given: Any) -> bool:
+    return hasattr(given, "keys") and any(isinstance(key, str) for key in list(given.keys()))
 
 
 def count(given: Any, label: str, least: int) -> int:

@@ -6,7 +6,7 @@ from graphaug.arrays import Array
 from graphaug.errors import InputError
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.model.linear import Linearisation
-from graphaug.model.wires import block_outputs, formula_name, is_extra_state, source_values, units_of, weights_of
+from graphaug.model.wires import affine_weights, block_outputs, formula_name, is_extra_state, source_values, units_of
 from graphaug.structure.ports import ONE, Edge, Port, ports
 from graphaug.structure.structure import Structure
 
@@ -26,7 +26,9 @@ def linearise_block(dynamics: Dynamics, parameters: Array, name: str, x: Array, 
     inside = _part_of(structure, name)
     states = sorted(port for port in inside if port.kind == "x" and is_extra_state(structure, port))
     inputs = [p for p in structure.sources if p in inside and p not in states and p != ONE and not p.learned]
-    leaving = [e for e in structure.edges if e.target not in inside and (e.source.block == name or e.source in states)]
+    leaving = [
+        e for e in structure.edges if e.target not in inside and (e.source.belongs_to(name) or e.source in states)
+    ]
     outputs = [port for port in structure.targets if any(edge.target == port for edge in leaving)]
 
     slopes = _Slopes(dynamics, parameters, source_values(dynamics, parameters, x[None], u[None]), states + inputs)
@@ -40,7 +42,7 @@ def linearise_block(dynamics: Dynamics, parameters: Array, name: str, x: Array, 
 
 def _part_of(structure: Structure, name: str) -> set[Port]:
     """The block's outputs, the extra states that it writes, and every port upstream of them as far as the physics."""
-    written = [edge.target for edge in structure.edges if edge.source.block == name]
+    written = [edge.target for edge in structure.edges if edge.source.belongs_to(name)]
     pending = ports("w", structure.block(name).outputs, name)
     pending += [Port("x", port.number) for port in written if is_extra_state(structure, port)]
     inside: set[Port] = set()
@@ -72,7 +74,7 @@ class _Slopes:
 
     def __init__(self, dynamics: Dynamics, parameters: Array, values: dict[Port, Array], free: list[Port]) -> None:
         self._dynamics, self._parameters, self._values = dynamics, parameters, values
-        self._weights, self._size = weights_of(dynamics, parameters), len(free)
+        self._weights, self._size = affine_weights(dynamics, parameters), len(free)
         self._known = dict(zip(free, np.eye(len(free)), strict=True)) | {ONE: np.zeros(len(free))}
 
     def of(self, sums: list[tuple[Edge, ...]]) -> Array:
@@ -82,15 +84,23 @@ class _Slopes:
             for edge in edges:
                 if edge.source not in self._known:
                     self._through(edge.source.block)
-                row += self._weights[edge] * self._known[edge.source]
+                row += self._weights[edge][0] * self._known[edge.source]
         return slopes
 
     def _through(self, name: str) -> None:
         structure = self._dynamics.structure
         block = structure.block(name)
         sums = [structure.incoming.get(port, ()) for port in ports("z", block.inputs, name)]
-        z = np.array([sum(self._weights[edge] * self._values[edge.source][0] for edge in edges) for edges in sums])
-        steps = _STEP * np.eye(block.inputs)
+        z = np.array([sum(map(self._carried, edges)) for edges in sums], float)
+        sizes = np.ones(block.inputs)
+        if block.formula:  # Its inputs are in the user's units. Of a place, only the value tells the size.
+            spreads = [sum(abs(self._weights[e][0]) for e in edges if not e.source.is_place) for edges in sums]
+            sizes = np.where((found := np.abs(z) + spreads) > 0, found, 1.0)
+        steps = np.diag(_STEP * sizes)
         above, below = (block_outputs(self._dynamics, self._parameters, name, z + side) for side in (steps, -steps))
-        slopes = (above - below).T / (2 * _STEP) @ self.of(sums)
+        slopes = (above - below).T / (2 * _STEP * sizes) @ self.of(sums)
         self._known |= dict(zip(ports("w", block.outputs, name), slopes, strict=True))
+
+    def _carried(self, edge: Edge) -> float:
+        gain, bias = self._weights[edge]
+        return gain * float(self._values[edge.source][0]) + bias

@@ -41,7 +41,7 @@ class Correlations:
 
 
 def edge_weights(model: Model) -> dict[Edge, float]:
-    """The weight of every edge, fixed or trained, between normalised signals."""
+    """The weight of every edge: between normalised signals, but in the user's units at a formula or a place."""
     return weights_of(model.dynamics, model.parameters)
 
 
@@ -55,7 +55,7 @@ def shares(observation: Observation) -> Shares:
     structure, ablation = model.structure, Ablation(observation)
     learned = [edge for edge in learned_edges(structure) if edge.source != ONE]
     parts = [[edge for edge in learned if not edge.source.learned and not edge.target.learned]]
-    parts += [[edge for edge in learned if edge.source.block == block.name] for block in structure.blocks]
+    parts += [[edge for edge in learned if edge.source.belongs_to(block.name)] for block in structure.blocks]
     whole, *lacking = (
         np.hstack(one_step(ablated.dynamics, ablated.parameters, x, u))
         for ablated in map(ablation.without, [[], *parts])
@@ -63,7 +63,7 @@ def shares(observation: Observation) -> Shares:
     sizes = np.column_stack([_baseline_size(observation), *(_rms(whole - values) for values in lacking)])
     totals = sizes.sum(axis=1, keepdims=True)
     return Shares(
-        (*model.state_names, *model.output_names),
+        (*structure.state_names, *model.output_names),
         ("baseline", "linear", *(block.name for block in structure.blocks)),
         np.divide(sizes, totals, out=np.zeros_like(sizes), where=totals > 0),
     )
@@ -73,7 +73,7 @@ def _baseline_size(observation: Observation) -> Array:
     model, signals = observation.model, observation.model.structure.signals
     alone: Dynamics = replace(model.dynamics, structure=Structure(signals, baseline_edges(signals)))
     x = observation.x[:, : len(signals.states)]
-    following, y = one_step(alone, model.parameters[: alone.layout.size], x, observation.u)
+    following, y = one_step(alone, model.parameters[: alone.layout.size], x, observation.u[:, : len(signals.inputs)])
     used = {edge.source.block for edge in model.structure.edges}
     states, outputs = _rms(following - x) * (F_BASE in used), _rms(_centred(y)) * (H_BASE in used)
     return np.concatenate([states, np.zeros(model.structure.extra_states), outputs])

@@ -21,6 +21,7 @@ class Fitted:
     warmup: int
     columns: Mapping[str, str | int] = field(default_factory=dict)
     reading: Mapping[str, Any] = field(default_factory=dict)
+    notes: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # A matrix product rounds differently in another memory order, and a saved model must simulate to the last bit.
@@ -43,7 +44,8 @@ class Fitted:
 
     @property
     def state_names(self) -> tuple[str, ...]:
-        return self.structure.state_names
+        """The structure's states, and what a timed model remembers of its inputs."""
+        return self.dynamics.memory.names
 
     @property
     def input_names(self) -> tuple[str, ...]:

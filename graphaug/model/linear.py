@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from graphaug.arrays import Array
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.model.executors import executor_for
-from graphaug.model.wires import state_units
+from graphaug.model.wires import one_step, public_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +57,37 @@ class Linearisation:
 
 
 def linearise(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> Linearisation:
-    """The whole model around the normalised point (x, u)."""
-    structure, states = dynamics.structure, state_units(dynamics).scale
+    """The whole model around the normalised public state `x` and input `u`, in the middle of a run."""
+    memory, count, states = dynamics.memory, dynamics.structure.state_count, public_units(dynamics).scale
+    memory.check_causal()
+    window, identity = memory.window(x[None], u[None]), np.eye(len(x) + len(u))
+    # The slopes of the window and of the structure's states, by [x; u].
+    of_window, of_states = (
+        np.vstack([identity[len(x) :], identity[count : count + len(memory.slots)]]),
+        identity[:count],
+    )
+
+    def slopes(at: Array, of_at: Array, age: int) -> Array:
+        channels = memory.channels(age)
+        local = executor_for(dynamics).linearise(parameters, at, window[:, channels])[0]
+        return _chained(local[:, : count + len(channels)], np.vstack([of_at, of_window[channels]]))
+
+    at = x[None, :count]
+    if memory.lag:
+        of_states = slopes(at, of_states, 1)[:count]
+        if x[-2:].sum() <= 0.5:
+            at = one_step(dynamics, parameters, at, window[:, memory.channels(1)])[0]
+    present = slopes(at, of_states, 0)
+    following = of_states if memory.lag else present[:count]
+    matrix = np.vstack([following, of_window[memory.shifted], np.zeros((memory.flags, len(identity))), present[count:]])
     rows = np.concatenate([states, dynamics.normalisation.y.scale])
     columns = np.concatenate([states, dynamics.normalisation.u.scale])
-    slopes = executor_for(dynamics).linearise(parameters, x[None], u[None])[0, :, : len(columns)]
-    names = structure.state_names, structure.signals.inputs, structure.signals.outputs
-    return Linearisation.of(rows[:, None] * slopes / columns, dynamics.sample_time, *names)
+    names = memory.names, dynamics.structure.signals.inputs, dynamics.structure.signals.outputs
+    return Linearisation.of(rows[:, None] * matrix / columns, dynamics.sample_time, *names)
+
+
+def _chained(outer: Array, inner: Array) -> Array:
+    """outer @ inner, where a slope that is not finite spoils only the entries that depend on it."""
+    if np.isfinite(outer).all():
+        return outer @ inner
+    return (np.where(inner != 0, outer[:, :, None], 0.0) * inner).sum(axis=1)

@@ -1,8 +1,9 @@
 """A trained model, and all that a user does with it. Everything here is in the user's units."""
 
 import os
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,14 +16,15 @@ from graphaug.lfr.drive import driven
 from graphaug.lfr.normalisation import Scaling
 from graphaug.model import arguments
 from graphaug.model.block_linear import linearise_block
-from graphaug.model.executors import executor_for
 from graphaug.model.fitted import Fitted
+from graphaug.model.history import continued, public_states
 from graphaug.model.linear import Linearisation, linearise
+from graphaug.model.notes import plain_notes
 from graphaug.model.prediction import predictions
-from graphaug.model.simulation import Run, free_run, normalised, states_at
+from graphaug.model.simulation import Run, free_run, normalised, paths_to
 from graphaug.model.stored.file import save
 from graphaug.model.trajectory import Trajectory, is_sound, trajectory_of, warn_of_divergence
-from graphaug.model.wires import one_step, state_units
+from graphaug.model.wires import one_step, public_units
 
 if TYPE_CHECKING:
     from graphaug.reference.simulator import Simulator
@@ -33,8 +35,9 @@ class Model(Fitted):
     """A baseline with its learned correction, from `graphaug.discover`, `graphaug.fit` or `graphaug.load`.
 
     Signals `u` and `y` are (samples, signals): arrays, tensors, or frames and dicts with the signals' names. They are
-    never changed. A state is the baseline's states followed by the extra states, which have no units. `warmup` is how
-    many leading samples of `y` find the initial state. `columns` and `reading` say how the training files were read.
+    never changed. A state is the baseline's states, then the extra states, then the past inputs that timing needs;
+    without those it is the state at the first sample of a run. `warmup` is how many leading samples of `y` find the
+    initial state. `columns` and `reading` say how the training files were read, and `notes` are the user's own.
     """
 
     def simulate(self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None) -> Array:
@@ -43,29 +46,33 @@ class Model(Fitted):
         The run starts from the state that the first `warmup` rows of the measured `y` point to, from `initial_state`,
         or, with neither, where the training records started. If it blows up, a warning says where.
         """
-        return trajectory_of(self.dynamics, self._run(u, y, warmup, initial_state)).outputs
+        return trajectory_of(self.dynamics, self._run(u, y, warmup, initial_state)[0]).outputs
 
     def trajectory(self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None) -> Trajectory:
         """As `simulate`, with the states."""
-        return trajectory_of(self.dynamics, self._run(u, y, warmup, initial_state))
+        run, inputs, before = self._run(u, y, warmup, initial_state)
+        states = public_states(self, run, inputs, np.arange(len(run.states)), before)
+        return trajectory_of(self.dynamics, replace(run, states=states))
 
     def estimate_state(self, u: Any, y: Any, *, warmup: int | None = None) -> Array:
         """The state (states,) at the sample after the last row of `u` and `y`, from their last `warmup` rows."""
         record, measured = self._record(u, y)
         if measured != len(record):
             raise InputError(f"u has {len(record)} samples and y has {measured}. Give both for the same samples.")
-        past = min(self._past(warmup), measured)
-        return self._states.restore(states_at(self, record, np.array([measured]), past)[0])
+        path = paths_to(self, record, np.array([measured]), min(self._past(warmup), measured))[0]
+        last = len(path) - 1
+        state = public_states(self, Run(0, path, record.y[:0]), record.u, np.array([last]), measured - last)
+        return self._states.restore(state[0])
 
     def step(self, x: Any, u: Any = None) -> tuple[Array, Array]:
         """The next state and the present output, for one point (signals,) or a batch (points, signals)."""
-        x = self._states.normalise(arguments.points(x, "x", self.state_names))
+        x = self._state(x, "x", arguments.points)
         u = self.dynamics.normalisation.u.normalise(arguments.points(u, "u", self.input_names))
         if x.ndim == u.ndim == 2 and len(x) != len(u):
             raise InputError(f"x has {len(x)} points and u has {len(u)}. Give one of them once, or both as often.")
         batch = x.shape[:-1] or u.shape[:-1]
-        rows = (np.atleast_2d(np.broadcast_to(values, (*batch, values.shape[-1]))) for values in (x, u))
-        following, y = one_step(self.dynamics, self.parameters, *rows)
+        x, u = (np.atleast_2d(np.broadcast_to(values, (*batch, values.shape[-1]))) for values in (x, u))
+        following, y = self.dynamics.memory.step(partial(one_step, self.dynamics, self.parameters), x, u)
         if not (is_sound(following) & is_sound(y)).all():
             warn_of_divergence("The step blew up.", depth=1)
         following, y = self._states.restore(following), self.dynamics.normalisation.y.restore(y)
@@ -77,17 +84,23 @@ class Model(Fitted):
         Rows that have too short a past are NaN.
         """
         record, measured = self._record(u, y)
-        ahead = predictions(self, record, measured, arguments.count(steps, "steps", 1), self._past(warmup))
+        steps = arguments.count(steps, "steps", 1)
+        ahead = predictions(self, driven(self.dynamics, record), measured, steps, self._past(warmup))
         return self.dynamics.normalisation.y.restore(ahead)
 
     def linearize(self, x: Any = None, u: Any = None, *, block: str | None = None) -> Linearisation:
         """The model, or one learned `block` with its extra states, around a point; by default the data's centre."""
         inputs = self.dynamics.normalisation.u
-        x = self._state(self._states.offset if x is None else x, "x")
+        count = self.structure.state_count
+        x = self._state(self._states.offset[:count] if x is None else x, "x")
         u = inputs.normalise(arguments.point(inputs.offset if u is None else u, "u", self.input_names))
         if block is None:
             return linearise(self.dynamics, self.parameters, x, u)
-        return linearise_block(self.dynamics, self.parameters, block, x, u)
+        return linearise_block(self.dynamics, self.parameters, block, x[:count], u)
+
+    def with_notes(self, notes: Mapping[str, Any] | None = None, /, **more: Any) -> "Model":
+        """A copy with these added to its `notes`, which the model file keeps. They are plain JSON values."""
+        return replace(self, notes=plain_notes({**self.notes, **plain_notes({} if notes is None else notes), **more}))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write a model file, which `graphaug.load` reads."""
@@ -100,7 +113,7 @@ class Model(Fitted):
         return Simulator(self.dynamics, self.parameters, self.encoder.start)
 
     def __repr__(self) -> str:
-        inputs, outputs, states = map(", ".join, (self.input_names, self.output_names, self.state_names))
+        inputs, outputs, states = map(", ".join, (self.input_names, self.output_names, self.structure.state_names))
         return (
             f"<Model{' ' if self.structure.name else ''}{self.structure.name}: ({inputs}) -> ({outputs}), "
             f"states ({states}), {self.parameter_count} parameters, "
@@ -109,10 +122,14 @@ class Model(Fitted):
 
     @cached_property
     def _states(self) -> Scaling:
-        return state_units(self.dynamics)
+        return public_units(self.dynamics)
 
-    def _state(self, given: Any, label: str) -> Array:
-        return self._states.normalise(arguments.point(given, label, self.state_names))
+    def _state(self, given: Any, label: str, read: Callable[..., Array] = arguments.point) -> Array:
+        """Normalised. One with no past inputs is the state at the first sample of a run."""
+        own = self.structure.state_names
+        if own != self.state_names and not arguments.goes_beyond(given, own, self.state_names):
+            return self._states.normalise(self.dynamics.memory.started(read(given, label, own)))
+        return self._states.normalise(read(given, label, self.state_names))
 
     def _past(self, warmup: int | None) -> int:
         return max(self.warmup, 1) if warmup is None else arguments.count(warmup, "warmup", 1)
@@ -125,15 +142,14 @@ class Model(Fitted):
         if len(given) > len(inputs):
             raise InputError(f"y has {len(given)} samples and u only {len(inputs)}. Give an input for every sample.")
         outputs[: len(given)] = given
-        return driven(self.dynamics, normalised(self.dynamics.normalisation, Record(inputs, outputs))), len(given)
+        return normalised(self.dynamics.normalisation, Record(inputs, outputs)), len(given)
 
-    def _run(self, u: Any, y: Any, warmup: int | None, initial_state: Any) -> Run:
+    def _run(self, u: Any, y: Any, warmup: int | None, initial_state: Any) -> tuple[Run, Array, int]:
+        """The run, its normalised inputs, and how many rows of those lie before it."""
         record, measured = self._record(u, y)
         warmup = self.warmup if warmup is None else arguments.count(warmup, "warmup", 0)
         if initial_state is None:
-            return free_run(self, record, min(warmup, measured))
+            return free_run(self, record, min(warmup, measured)), record.u, 0
         if y is not None:
             raise InputError("Both y and initial_state say where the simulation starts. Give one of them.")
-        initial = self._state(initial_state, "initial_state")
-        states, outputs = executor_for(self.dynamics).rollout(self.parameters, initial[None], record.u[None])
-        return Run(0, states[0], outputs[0])
+        return continued(self, self._state(initial_state, "initial_state"), record.u)

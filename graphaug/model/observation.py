@@ -8,6 +8,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
+from graphaug.lfr.drive import driven
 from graphaug.model import simulation
 from graphaug.model.model import Model
 from graphaug.model.trajectory import sound_samples
@@ -21,8 +22,8 @@ POINTS = 4000
 class Observation:
     """Free runs of `model`, in normalised signals, up to where each blows up if it does.
 
-    `x` and `u` are a random sample of the points visited. Each of `residuals` is one record after its warm-up, with
-    measured minus simulated outputs as its `y`.
+    `x` and `u` are a random sample of the points visited: the structure's states, and the channels of `lfr/drive.py`.
+    Each of `residuals` is one record after its warm-up, with measured minus simulated outputs as its `y`.
     """
 
     model: Model
@@ -44,8 +45,10 @@ def observe(model: Model, records: Iterable[Record], *, normalised: bool = False
         run = simulation.free_run(model, record, model.warmup)
         end = sound_samples(run)
         states.append(run.states[run.start : end])
-        inputs.append(record.u[run.start : end])
-        residuals.append(Record(record.u, record.y - run.outputs, record.name).part(model.warmup, end))
+        inputs.append(driven(model.dynamics, record).u[run.start : end])
+        residuals.append(
+            Record(record.u[:, : len(model.input_names)], record.y - run.outputs, record.name).part(model.warmup, end)
+        )
     x, u = np.vstack(states), np.vstack(inputs)
     # A regular stride could keep step with a periodic input.
     chosen = np.random.default_rng(0).choice(len(x), min(len(x), POINTS), replace=False)

@@ -52,10 +52,15 @@ def free_run(model: Fitted, record: Record, warmup: int) -> Run:
 
 def states_at(model: Fitted, record: Record, at: Array, warmup: int) -> Array:
     """The state at each of the samples `at`, from the `warmup` samples before it: (len(at), states)."""
+    return paths_to(model, record, at, warmup)[:, -1]
+
+
+def paths_to(model: Fitted, record: Record, at: Array, warmup: int) -> Array:
+    """As `states_at`, with the states before each, from where the encoder leaves off: (len(at), samples, states)."""
     rows = np.asarray(at)[:, None] + np.arange(-warmup, 0)
     u = driven(model.dynamics, record).u[rows]
     start, initial = _warm_up(model, u, record.y[rows])
-    return executor_for(model.dynamics).rollout(model.parameters, initial, u[:, start:])[0][:, -1]
+    return executor_for(model.dynamics).rollout(model.parameters, initial, u[:, start:])[0]
 
 
 def _warm_up(model: Fitted, u: Array, y: Array) -> tuple[int, Array]:

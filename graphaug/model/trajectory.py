@@ -8,7 +8,7 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.model.simulation import Run
-from graphaug.model.wires import state_units
+from graphaug.model.wires import public_units
 
 # In deviations of the training data. An integrator fed for a billion samples stays below it.
 BLOWN_UP = 1e12
@@ -42,9 +42,12 @@ def sound_samples(run: Run) -> int:
 
 
 def trajectory_of(dynamics: Dynamics, run: Run) -> Trajectory:
+    """The states of `run` are the structure's, or the public ones, which begin with those."""
     end = sound_samples(run)
+    units, count = public_units(dynamics), run.states.shape[1]
     with np.errstate(all="ignore"):
-        outputs, states = dynamics.normalisation.y.restore(run.outputs), state_units(dynamics).restore(run.states)
+        outputs = dynamics.normalisation.y.restore(run.outputs)
+        states = run.states * units.scale[:count] + units.offset[:count]
     if end < len(outputs):
         outputs[end:] = states[end:] = np.nan
         warn_of_divergence(f"The simulation blew up at sample {end} of {len(outputs)}, and is NaN from there on.")

@@ -10,18 +10,24 @@ from graphaug.lfr.drive import steady
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.lowering import ACTIVATIONS
 from graphaug.lfr.normalisation import Scaling
-from graphaug.lfr.units import unit
+from graphaug.lfr.units import conversion, unit
 from graphaug.model.executors import executor_for
 from graphaug.structure.ports import ONE, Edge, Port, ports
 from graphaug.structure.structure import Structure
 
 
 def weights_of(dynamics: Dynamics, parameters: Array) -> dict[Edge, float]:
-    """The entry of W for every edge, fixed or trained, between normalised signals."""
+    """The entry of W for every edge, fixed or trained: between normalised signals, unless it is `in_user_units`."""
     free = dynamics.layout.edges
     return {
         edge: float(parameters[free[edge]]) if edge.weight is None else edge.weight for edge in dynamics.structure.edges
     }
+
+
+def affine_weights(dynamics: Dynamics, parameters: Array) -> dict[Edge, tuple[float, float]]:
+    """(gain, bias) of every edge between normalised signals. Some targets get their `shifts` besides."""
+    factors = {edge: conversion(dynamics, edge) for edge in dynamics.structure.edges}
+    return {e: (w * factors[e][0], w * factors[e][1]) for e, w in weights_of(dynamics, parameters).items()}
 
 
 def units_of(dynamics: Dynamics, wanted: list[Port] | tuple[Port, ...]) -> Scaling:
@@ -32,6 +38,11 @@ def units_of(dynamics: Dynamics, wanted: list[Port] | tuple[Port, ...]) -> Scali
 
 def state_units(dynamics: Dynamics) -> Scaling:
     return units_of(dynamics, ports("x", dynamics.structure.state_count))
+
+
+def public_units(dynamics: Dynamics) -> Scaling:
+    """Of the state that a user sees, which may hold past inputs."""
+    return dynamics.memory.scaling(state_units(dynamics), dynamics.normalisation.u)
 
 
 def is_extra_state(structure: Structure, port: Port) -> bool:
@@ -54,24 +65,21 @@ def one_step(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> tuple
 def source_values(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> dict[Port, Array]:
     """The normalised value of every source with an edge, at the points `x` and `u`.
 
-    Each output of a block is wired to a spare state and read after one step, which works on either executor.
+    Each output of a block, each place and each timed input is wired to a spare state and read after one step, which
+    works on either executor.
     """
     structure, count = dynamics.structure, dynamics.structure.state_count
     inner = sorted({edge.source for edge in structure.edges if edge.source.kind in ("w", "inner")})
+    inner += [Port("u", timing.input) for timing in structure.timing]
     probes = tuple(Edge(port, Port("next", count + i), 1.0) for i, port in enumerate(inner))
     units = structure.state_units and structure.state_units + ((0.0, 1.0),) * len(inner)
     probed = replace(
         structure, edges=structure.edges + probes, extra_states=structure.extra_states + len(inner), state_units=units
     )
     following, _ = one_step(replace(dynamics, structure=probed), parameters, np.pad(x, ((0, 0), (0, len(inner)))), u)
-    sources = [*ports("x", count), *ports("u", len(structure.signals.inputs)), ONE, *inner]
-    return dict(
-        zip(
-            sources,
-            np.column_stack([x, u[:, : len(structure.signals.inputs)], np.ones(len(x)), following[:, count:]]).T,
-            strict=True,
-        )
-    )
+    inputs = len(structure.signals.inputs)
+    sources = [*ports("x", count), *ports("u", inputs), ONE, *inner]
+    return dict(zip(sources, np.column_stack([x, u[:, :inputs], np.ones(len(x)), following[:, count:]]).T, strict=True))
 
 
 def block_outputs(dynamics: Dynamics, parameters: Array, name: str, z: Array) -> Array:

@@ -8,8 +8,10 @@ from torch import Tensor
 from torch.nn import functional
 
 from graphaug.errors import InputError
+from graphaug.expression.node import substitute, variables
 from graphaug.lfr.layout import BlockLayout
 from graphaug.reference.affine import Function
+from graphaug.reference.graph import GraphFunction
 from graphaug.structure.block import Block
 
 ACTIVATIONS: dict[str, Function] = {
@@ -25,6 +27,10 @@ def learned_block(block: Block, layout: BlockLayout, theta: Tensor) -> Function:
     """z (batch, inputs) -> w (batch, outputs)."""
     if block.kind == "module":
         return _own_module(block, theta[layout.all])
+    if block.formula:
+        names = {"z": variables("x", block.inputs), "c": variables("p", len(layout.all))}
+        formula = GraphFunction(substitute(block.formula.graph, names), theta[layout.all])
+        return lambda z: formula(z, z[:, :0])
     layers = [(theta[weights], theta[biases]) for weights, biases in layout.layers]
     return resnet(layers, None if layout.bypass is None else theta[layout.bypass], ACTIVATIONS[block.activation])
 

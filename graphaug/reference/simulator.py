@@ -1,5 +1,6 @@
 """A trained model as a plain torch module, in the user's units."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,22 @@ from torch import Tensor, nn
 from graphaug.arrays import Array
 from graphaug.errors import InputError
 from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.memory import Arrays
 from graphaug.lfr.normalisation import Scaling
-from graphaug.reference.module import LFRModule
+from graphaug.lfr.units import unit
+from graphaug.reference.equations import Equations
+from graphaug.reference.module import LFRModule, iterate
+from graphaug.structure.ports import ports
+
+_TORCH = Arrays(torch.hstack, lambda flag, a, b: torch.where(flag > 0.5, a, b))
 
 
 class Simulator(nn.Module):
     """Free-run simulation with gradients to the inputs, the initial state and the parameters.
 
     It holds a copy of the parameters, so training it leaves the model as it was. States are the baseline's, in the
-    user's units, followed by the extra states. `start` is the normalised state to use where none is given.
+    user's units, then the extra states, then what timing remembers. `start` is the normalised state to use where none
+    is given.
     """
 
     start: Tensor
@@ -25,11 +33,11 @@ class Simulator(nn.Module):
     def __init__(self, dynamics: Dynamics, parameters: Array, start: Array) -> None:
         super().__init__()
         units, structure = dynamics.normalisation, dynamics.structure
-        extra = (0, structure.extra_states)
-        states = Scaling(np.pad(units.x.offset, extra), np.pad(units.x.scale, extra, constant_values=1))
+        own = Scaling(*np.array([unit(dynamics, port) for port in ports("x", structure.state_count)]).reshape(-1, 2).T)
+        states, start = dynamics.memory.scaling(own, units.u), dynamics.memory.started(start)
         self.lfr = LFRModule(dynamics, parameters)
         self.inputs = _Units(units.u, "inputs", structure.signals.inputs)
-        self.states = _Units(states, "states", structure.state_names)
+        self.states = _Units(states, "states", dynamics.memory.names)
         self.outputs = _Units(units.y, "outputs", structure.signals.outputs)
         self.register_buffer("start", torch.tensor(states.restore(start), dtype=torch.float64))
 
@@ -44,7 +52,7 @@ class Simulator(nn.Module):
 
     def trajectory(self, u: Any, initial: Any = None) -> tuple[Tensor, Tensor]:
         """States (..., samples + 1, states) and outputs (..., samples, outputs)."""
-        u, x = self.inputs.normalise(u, axes=2), self.states.normalise(self.start if initial is None else initial)
+        u, x = self.inputs.normalise(u, axes=2), self.states.normalise(self._whole(initial))
         try:
             batch = torch.broadcast_shapes(u.shape[:-2], x.shape[:-1])
         except RuntimeError:
@@ -54,13 +62,29 @@ class Simulator(nn.Module):
             ) from None
         x = x.expand(*batch, -1).reshape(batch.numel(), x.shape[-1])
         u = u.expand(*batch, -1, -1).reshape(batch.numel(), *u.shape[-2:])
-        states, y = (values.reshape(*batch, *values.shape[1:]) for values in self.lfr(x, u))
+        states, y = (values.reshape(*batch, *values.shape[1:]) for values in self._run(x, u))
         return self.states.restore(states), self.outputs.restore(y)
 
     def step(self, x: Any, u: Any) -> tuple[Tensor, Tensor]:
         """The next state (..., states) and the present output (..., outputs)."""
         states, y = self.trajectory(self.inputs.tensor(u)[..., None, :], x)
         return states[..., 1, :], y[..., 0, :]
+
+    def _whole(self, initial: Any) -> Any:
+        """A state with no past inputs is that at the first sample of a run, as `start` is."""
+        if initial is None:
+            return self.start
+        count = self.lfr.dynamics.structure.state_count
+        x = torch.atleast_1d(initial if isinstance(initial, Tensor) else torch.from_numpy(np.array(initial, float)))
+        if x.shape[-1] != count or count == len(self.start):
+            return initial
+        return torch.cat([x.to(self.start), self.start[count:].expand(*x.shape[:-1], -1)], -1)
+
+    def _run(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+        dynamics = self.lfr.dynamics
+        if not dynamics.structure.timing or not u.shape[1]:
+            return self.lfr(x, u)
+        return iterate(partial(dynamics.memory.step, Equations(dynamics, self.lfr.theta), arrays=_TORCH), x, u)
 
 
 class _Units(nn.Module):

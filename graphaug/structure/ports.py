@@ -31,6 +31,10 @@ class Port(NamedTuple):
     def is_place(self) -> bool:
         return self.kind in ("inner", "into")
 
+    def belongs_to(self, block: str) -> bool:
+        """Whether this is a port of that block, and not a place of the same name."""
+        return self.block == block and not self.is_place
+
 
 ONE = Port("one")
 

@@ -53,5 +53,7 @@ def random_point(dynamics, rng, windows=3, steps=4):
     """(parameters, initial states, inputs)."""
     parameters = rng.uniform(-0.6, 0.6, dynamics.layout.size)
     parameters[: dynamics.layout.physical] = [p.nominal * rng.uniform(0.8, 1.2) for p in dynamics.baseline.estimated]
+    for index in dynamics.layout.delays.values():
+        parameters[index] = abs(parameters[index])
     initial = rng.normal(size=(windows, dynamics.structure.state_count))
-    return parameters, initial, rng.normal(size=(windows, steps, len(dynamics.baseline.signals.inputs)))
+    return parameters, initial, rng.normal(size=(windows, steps, dynamics.channels))

@@ -8,10 +8,11 @@ from graphaug.compiled.executor import CompiledExecutor
 from graphaug.errors import InputError
 from graphaug.reference.block_order import passes
 from graphaug.reference.executor import TorchExecutor
-from graphaug.structure.ports import F_BASE, H_BASE, Edge, ports
+from graphaug.structure.ports import F_BASE, H_BASE, Edge, Port, ports
+from graphaug.structure.timing import HOLDS, Timing
 from graphaug.structure.wiring import baseline_edges
 from tests.reference.models import BASELINES, dynamics_of, random_point
-from tests.structure.sampling import pick, random_structure
+from tests.structure.sampling import pick, random_structure, with_formulas
 
 
 def assert_executors_agree(dynamics, rng):
@@ -53,6 +54,22 @@ def test_random_masks(name, seed):
     if seed % 4 > 1:
         structure = with_physics_feeding_itself(structure, rng)
     assert_executors_agree(dynamics_of(baseline, structure, rng, substeps=1 + seed % 3), rng)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("name", BASELINES)
+def test_random_formulas_places_and_timing(name, seed):
+    baseline, rng = BASELINES[name], np.random.default_rng([seed, len(name), 1])
+    structure = with_formulas(random_structure(baseline.signals, rng, max_blocks=seed % 2, max_extra_states=1), rng)
+    assert_executors_agree(dynamics_of(baseline, structure, rng, substeps=1 + (seed == 0)), rng)
+
+
+@pytest.mark.parametrize("hold", HOLDS)
+def test_timing_on_physics_that_needs_several_passes(hold):
+    baseline, rng = BASELINES["continuous"], np.random.default_rng(0)
+    edges = (*baseline_edges(baseline.signals), Edge(Port("w", 0, F_BASE), Port("z", 1, F_BASE)))
+    structure = Structure(baseline.signals, edges, timing=(Timing(0, 0.4, hold), Timing(1, 1.0, hold, True)))
+    assert_executors_agree(dynamics_of(baseline, structure, rng, substeps=2), rng)
 
 
 @pytest.mark.parametrize("name", ["discrete", "continuous", "affine"])

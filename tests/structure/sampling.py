@@ -1,19 +1,27 @@
 """Random structures of every shape that a mask can take, for checking executors and exports against each other."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
+from graphaug.errors import InputError
 from graphaug.settings import ACTIVATIONS, BLOCK_KINDS
 from graphaug.signals import Signals
 from graphaug.structure.block import Block
 from graphaug.structure.draft import Draft
-from graphaug.structure.ports import F_BASE, H_BASE, ONE, Port, ports
+from graphaug.structure.formula import Formula
+from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge, Port, ports
 from graphaug.structure.structure import Structure
+from graphaug.structure.timing import HOLDS, Timing
 from graphaug.structure.wiring import arguments
 
 T = TypeVar("T")
+
+TERMS = ("c*tanh(in1)**3", "c*sin(in1*w) + d*cos(in2)", "c*in1/sqrt(1 + in1**2 + in2**2)", ("c*atan(in1)", "d"))
+STORE = ("a*(tanh(in1) - in2)", "c*tanh(in2)")
 
 
 def random_structure(
@@ -53,6 +61,36 @@ def random_structure(
         draft.connect([state], pick(results, 1, rng))
     _loosen_wires(draft, wires, rng, max_blocks, max_width)
     return draft.finish()
+
+
+def with_formulas(structure: Structure, rng: np.random.Generator) -> Structure:
+    """Add random formula blocks, one with a state, edges at places, units for the extra states, and timing."""
+    signals = structure.signals
+    for name, texts in zip(("term", "k", "store"), [*pick(TERMS, 2, rng), STORE], strict=True):
+        block = Block.from_formula(name, texts)
+        block = replace(block, formula=Formula.of(texts, {c.name: 0.3 for c in block.formula.constants}))
+        structure = replace(structure, blocks=(*structure.blocks, block))
+    state = structure.state_count
+    update = Port("rate" if signals.continuous and rng.random() < 0.7 else "next", state)
+    own = Edge(Port("x", state), Port("z", 1, "store"), 1.0), Edge(Port("w", 0, "store"), update, 1.0)
+    units = tuple((rng.uniform(-1, 1), rng.uniform(0.5, 2)) for _ in range(structure.extra_states + 1))
+    structure = replace(structure, edges=structure.edges + own, extra_states=len(units), state_units=units)
+    inner, into = ([Port(kind, 0, place.name) for place in signals.places] for kind in ("inner", "into"))
+    sources, targets = structure.sources + inner, [port for port in structure.targets if not port.learned] + 2 * into
+    ends = [(pick(inner, 1, rng)[0], pick(targets, 1, rng)[0]), (pick(sources, 1, rng)[0], pick(into, 1, rng)[0])]
+    for block in structure.blocks[-3:]:
+        ends += [(source, z) for z in ports("z", block.inputs, block.name) for source in pick(sources, 2, rng)]
+        ends += [(w, target) for w in ports("w", block.outputs, block.name) for target in pick(targets, 2, rng)]
+    for source, target in ends:
+        edge = Edge(source, target, pick((1.0, -1.0, None), 1, rng)[0] if target.learned or source.learned else None)
+        with suppress(InputError):  # It would close a loop, or is there already.
+            structure = replace(structure, edges=(*structure.edges, edge))
+    timing = [
+        Timing(i, pick((0.0, 0.3, 1.0, 2.6), 1, rng)[0], pick(HOLDS, 1, rng)[0], bool(rng.random() < 0.5))
+        for i in range(len(signals.inputs))
+        if rng.random() < 0.7
+    ]
+    return replace(structure, timing=tuple(timing))
 
 
 def pick(items: Sequence[T], count: int, rng: np.random.Generator) -> list[T]:

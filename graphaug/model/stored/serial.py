@@ -16,6 +16,7 @@ from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.normalisation import Normalisation, Scaling
 from graphaug.model.encoder import Encoder
 from graphaug.model.fitted import Fitted
+from graphaug.model.notes import plain_notes
 from graphaug.physics.baseline import Baseline
 from graphaug.physics.checks import MAX_SUBSTEPS
 from graphaug.signals import Signals
@@ -37,6 +38,7 @@ def to_json(model: Fitted) -> dict[str, Any]:
         "warmup": int(model.warmup),
         "columns": {name: column if isinstance(column, str) else int(column) for name, column in model.columns.items()},
         "reading": dict(model.reading),
+        **({"notes": dict(model.notes)} if model.notes else {}),
         "normalisation": {
             **{key: {"offset": _flat(one.offset), "scale": _flat(one.scale)} for key, one in scalings.items()},
             "pace": _flat(units.pace),
@@ -72,6 +74,7 @@ def from_json(stored: Any, original: Baseline | None, modules: Mapping[str, Any]
         _whole(stored["warmup"], "warmup", 0, _MOST_SAMPLES),
         _table(stored["columns"], "columns", (str, int)),
         _table(stored["reading"], "reading", (str, int, float, bool, list, type(None))),
+        plain_notes(stored.get("notes", {})),
     )
 
 
