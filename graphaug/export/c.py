@@ -7,6 +7,7 @@ from pathlib import Path
 from textwrap import fill, indent
 
 from graphaug.errors import InputError
+from graphaug.export.listing import all_routines, further_routines, shapes
 from graphaug.export.routines import Exported, Routine, exported
 from graphaug.export.source import MARK, Dialect, Writer, quoted, quoted_list
 from graphaug.model.model import Model
@@ -19,8 +20,8 @@ FUNCTIONS = {
     "atan2": "atan2({0}, {1})",
     "abs": "fabs({0})",
     "sign": "sign_of({0})",
-    "min": "fmin({0}, {1})",
-    "max": "fmax({0}, {1})",
+    "min": "min_of({0}, {1})",
+    "max": "max_of({0}, {1})",
     "lt": "(double)({0} < {1})",
     "le": "(double)({0} <= {1})",
     "eq": "(double)({0} == {1})",
@@ -28,7 +29,10 @@ FUNCTIONS = {
 }
 
 _HELPERS = {
-    "sign_of": "static double sign_of(double a) { return (a > 0.0) - (a < 0.0); }",
+    # These keep a NaN, as from a failed sensor. C's own fmin and fmax would drop it.
+    "sign_of": "static double sign_of(double a) { return isnan(a) ? a : (a > 0.0) - (a < 0.0); }",
+    "min_of": "static double min_of(double a, double b) { return a <= b || isnan(a) ? a : b; }",
+    "max_of": "static double max_of(double a, double b) { return a >= b || isnan(a) ? a : b; }",
     "affine": """\
 /* result = weights * operands + biases, with the weights row by row. */
 static void affine(int rows, int columns, const double *weights, const double *biases, const double *operands,
@@ -70,7 +74,7 @@ extern const double {name}_default_state[{NAME}_STATES];
 
 /* u and y hold ENCODER_SAMPLES rows, oldest first. x becomes the state at row ENCODER_LAG, counting from 0. */
 {encode};
-
+{further}
 #ifdef __cplusplus
 }}
 #endif
@@ -95,10 +99,18 @@ def c_files(model: Model, path: Path) -> dict[Path, bytes]:
     beside = source_path if path == header_path else header_path
     if os.path.exists(beside) and not _is_generated(beside):
         raise InputError(f"This export would also replace {beside}, which graphaug did not write. Choose another name.")
-    name = re.sub(r"^[^A-Za-z]+", "", re.sub(r"[^A-Za-z0-9]", "_", path.stem)) or "model"
-    description = exported(model)
-    header = _header(description, name)
-    return {source_path: f"{header}\n{_definitions(description, name)}".encode(), header_path: header.encode()}
+    header, source = c_texts(exported(model), c_name(path))
+    return {source_path: source.encode(), header_path: header.encode()}
+
+
+def c_name(path: Path) -> str:
+    return re.sub(r"^[^A-Za-z]+", "", re.sub(r"[^A-Za-z0-9]", "_", path.stem)) or "model"
+
+
+def c_texts(model: Exported, name: str) -> tuple[str, str]:
+    """The header and the source."""
+    header = _header(model, name)
+    return header, f"{header}\n{_definitions(model, name)}"
 
 
 def _is_generated(path: Path) -> bool:
@@ -122,6 +134,7 @@ def _header(model: Exported, name: str) -> str:
         ny=len(model.outputs),
         step=_signature(model.step, name),
         encode=_signature(model.encode, name),
+        further="".join(f"\n/* {shapes(more)} */\n{_signature(more, name)};\n" for more in further_routines(model)),
     )
 
 
@@ -132,10 +145,10 @@ def _signature(routine: Routine, name: str) -> str:
 
 def _definitions(model: Exported, name: str) -> str:
     writer = Writer(DIALECT)
-    functions = "\n\n".join(_function(writer, routine, name) for routine in (model.step, model.encode))
+    functions = "\n\n".join(_function(writer, routine, name) for routine in all_routines(model))
     parts = ["#include <math.h>", _array(f"const double {name}_default_state", writer.numbers(model.default_state))]
     # A compiler warns of whatever is defined and not used.
-    if "p[" in functions:
+    if _reads("p", functions):
         rows = [f"    {writer.number(value)}, /* {quoted(key)} */\n" for key, value in model.parameters.items()]
         parts.append(f"/* The estimated physical parameters. */\nstatic const double p[] = {{\n{''.join(rows)}}};")
     for number, (weights, biases) in enumerate(writer.matrices, start=1):
@@ -143,6 +156,10 @@ def _definitions(model: Exported, name: str) -> str:
         parts.append(_array(f"static const double biases{number}", writer.numbers(biases)))
     parts += [helper for key, helper in _HELPERS.items() if f"{key}(" in functions]
     return "\n\n".join([*parts, functions]) + "\n"
+
+
+def _reads(array: str, code: str) -> bool:
+    return bool(re.search(rf"\b{array}\[", code))
 
 
 def _array(declaration: str, numbers: str) -> str:
@@ -154,7 +171,7 @@ def _function(writer: Writer, routine: Routine, name: str) -> str:
     # Nothing is stored until all is computed, so that a result may overwrite an argument.
     entries = [(result, i, code) for result, codes in results.items() for i, code in enumerate(codes)]
     lines += [DIALECT.assign.format(f"{result}{i}_value", code) for result, i, code in entries]
-    unused = [f"(void){argument};" for argument in routine.arguments if f"{argument}[" not in "".join(lines)]
+    unused = [f"(void){argument};" for argument in routine.arguments if not _reads(argument, " ".join(lines))]
     lines = [*unused, *lines, *(f"{result}[{i}] = {result}{i}_value;" for result, i, _ in entries)]
     body = indent("\n".join(lines), "    ")
     return f"{_signature(routine, name)}\n{{\n{body}\n}}"

@@ -10,6 +10,7 @@ from graphaug.atomic import replacing
 from graphaug.errors import InputError
 from graphaug.export.c import c_files
 from graphaug.export.casadi import casadi_files
+from graphaug.export.fmu import fmu_files
 from graphaug.export.lfr import mat_files, npz_files
 from graphaug.export.onnx import onnx_files
 from graphaug.export.python import python_files
@@ -25,6 +26,7 @@ class Format(NamedTuple):
 FORMATS = {
     "c": Format(".c", c_files),
     "casadi": Format(".casadi", casadi_files),
+    "fmu": Format(".fmu", fmu_files),
     "onnx": Format(".onnx", onnx_files),
     "python": Format(".py", python_files),
     "mat": Format(".mat", mat_files),

@@ -26,10 +26,16 @@ _BLOCKS = {
 def mat_files(model: Model, path: Path) -> dict[Path, bytes]:
     from scipy.io import savemat
 
-    # MATLAB has lists of text as cell arrays.
-    arrays = {key: a.astype(object) if a.dtype.kind == "U" and a.ndim else a for key, a in lfr_arrays(model).items()}
+    arrays = {key: _for_matlab(array) for key, array in lfr_arrays(model).items()}
     savemat(file := io.BytesIO(), arrays, oned_as="column")
     return {path: file.getvalue()}
+
+
+def _for_matlab(array: Array) -> Array:
+    """Lists of text become cell arrays, and all numbers doubles: MATLAB rounds whatever it computes with an integer."""
+    if array.dtype.kind == "U":
+        return array.astype(object) if array.ndim else array
+    return array.astype(float)
 
 
 def npz_files(model: Model, path: Path) -> dict[Path, bytes]:

@@ -1,4 +1,4 @@
-"""A model as ONNX graphs in double precision: one step, and the encoder."""
+"""A model as ONNX graphs in double precision, one for each routine."""
 
 import json
 import math
@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from graphaug.export.routines import Exported, Routine, encoder_path, exported
+from graphaug.export.listing import all_routines, routine_path
+from graphaug.export.routines import Exported, Routine, exported
 from graphaug.expression.node import Node, topological
 from graphaug.model.model import Model
 from graphaug.optional import require
@@ -47,13 +48,19 @@ class _Graph:
         return self("Gather", vector, self.constant(np.array([index], dtype=np.int64)))
 
 
+def _cos(g: _Graph, a: Value) -> str:
+    """onnxruntime has a double Cos only from 1.29. Unlike sin(a + pi/2), sin(2a) / (2 sin a) loses no digits."""
+    sin = g("Sin", a)
+    return g("Where", g("Equal", sin, 0.0), 1.0, g("Div", g("Sin", g("Add", a, a)), g("Add", sin, sin)))
+
+
 def _atan2(g: _Graph, y: Value, x: Value) -> str:
     """Runtimes have Atan in single precision only. The tangent of that angle's error corrects it to double."""
     x = g("Where", g("And", g("Equal", x, 0.0), g("Equal", y, 0.0)), 1.0, x)
     ratio = g("Cast", g("Div", y, g("Abs", x)), to=g.onnx.TensorProto.FLOAT)
     right = g.double(g("Atan", ratio))
     angle = g("Where", g("Less", x, 0.0), g("Sub", g("Where", g("Less", y, 0.0), -math.pi, math.pi), right), right)
-    cos, sin = g("Cos", angle), g("Sin", angle)
+    cos, sin = _cos(g, angle), g("Sin", angle)
     across, along = g("Sub", g("Mul", y, cos), g("Mul", x, sin)), g("Add", g("Mul", x, cos), g("Mul", y, sin))
     return g("Add", angle, g("Div", across, along))
 
@@ -77,12 +84,13 @@ def _direct(kind: str) -> Callable[..., str]:
     return lambda g, *args: g(kind, *args)
 
 
-_AS_IN_ONNX = "add sub mul div pow neg sqrt exp log sin cos tanh abs sign floor min max"
+_AS_IN_ONNX = "add sub mul div pow neg sqrt exp log sin tanh abs sign floor min max"
 
 FUNCTIONS: dict[str, Callable[..., str]] = {
     **{name: _direct(name.capitalize()) for name in _AS_IN_ONNX.split()},
     "log1p": _log1p,
-    "tan": lambda g, a: g("Div", g("Sin", a), g("Cos", a)),
+    "cos": _cos,
+    "tan": lambda g, a: g("Div", g("Sin", a), _cos(g, a)),
     "asin": lambda g, a: _atan2(g, a, _other_side(g, a)),
     "acos": lambda g, a: _atan2(g, _other_side(g, a), a),
     "atan": lambda g, a: _atan2(g, g("Max", g("Min", a, 1e300), -1e300), 1.0),
@@ -98,10 +106,7 @@ FUNCTIONS: dict[str, Callable[..., str]] = {
 
 def onnx_files(model: Model, path: Path) -> dict[Path, bytes]:
     description = exported(model)
-    return {
-        path: _serialised(description.step, description),
-        encoder_path(path): _serialised(description.encode, description),
-    }
+    return {routine_path(path, routine): _serialised(routine, description) for routine in all_routines(description)}
 
 
 def _serialised(routine: Routine, model: Exported) -> bytes:

@@ -1,12 +1,15 @@
 """A model as a Python file that needs only NumPy, and the parts of it that the CasADi export shares."""
 
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from textwrap import fill, indent
 
+from graphaug.export.listing import further_routines, shapes
 from graphaug.export.routines import Exported, Routine, exported
 from graphaug.export.source import MARK, Dialect, Writer, quoted, quoted_list
+from graphaug.expression.node import topological
 from graphaug.model.model import Model
 
 _AS_IN_NUMPY = ("sqrt", "exp", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs", "sign", "floor")
@@ -58,7 +61,6 @@ def step(x, u):
     """One sample: the next state, and the output at the present one."""
     x = np.asarray(x, dtype=float).reshape(len(STATES))
     u = np.asarray(u, dtype=float).reshape(len(INPUTS))
-    p = np.array(list(PARAMETERS.values()))
 {step}
     return np.array(x_next), np.array(y)
 
@@ -69,7 +71,7 @@ def encode(u, y):
     y = np.asarray(y, dtype=float).reshape(ENCODER_SAMPLES * len(OUTPUTS))
 {encode}
     return np.array(x)
-{matrices}'''
+{further}{matrices}'''
 
 
 def vector_layer(name: str, number: int, operands: Sequence[str], stack: str) -> list[str]:
@@ -102,23 +104,42 @@ DIALECT = Dialect(
 
 
 def python_files(model: Model, path: Path) -> dict[Path, bytes]:
-    return {path: fill_in(_FILE, exported(model), DIALECT, "np.array").encode()}
+    return {path: fill_in(_FILE, exported(model), DIALECT, "np.array", _further).encode()}
 
 
-def fill_in(template: str, model: Exported, dialect: Dialect, array: str) -> str:
-    """A Python file, in which the function called `array` makes a vector or a matrix from lists."""
+def _further(routine: Routine, body: str) -> str:
+    flat = "".join(
+        f"    {name} = np.asarray({name}, dtype=float).reshape({math.prod(shape)})\n"
+        for name, shape in routine.arguments.items()
+    )
+    results = ", ".join(f"np.array({name})" for name in routine.results)
+    head = f"def {routine.name}({', '.join(routine.arguments)}):"
+    return f'{head}\n    """{shapes(routine)}"""\n{flat}{body}\n    return {results}\n'
+
+
+def fill_in(template: str, model: Exported, dialect: Dialect, array: str, define: Callable[[Routine, str], str]) -> str:
+    """A Python file, in which the function called `array` makes a vector or a matrix from lists.
+
+    `define` makes a function of a further routine and its body.
+    """
     writer = Writer(dialect)
     labels = {"x": model.states, "x_next": model.states, "y": model.outputs}
-    bodies = {routine.name: _body(writer, routine, labels) for routine in (model.step, model.encode)}
+    bodies = {routine.name: _body(writer, routine, labels, array) for routine in (model.step, model.encode)}
+    bodies["further"] = "".join(
+        f"\n\n{define(more, _body(writer, more, {}, array))}" for more in further_routines(model)
+    )
     return template.format(
         mark=MARK, constants=_constants(writer, model, array), matrices=_matrices(writer, array), **bodies
     )
 
 
-def _body(writer: Writer, routine: Routine, labels: Mapping[str, Sequence[str]]) -> str:
+def _body(writer: Writer, routine: Routine, labels: Mapping[str, Sequence[str]], array: str) -> str:
     lines, results = writer.body(routine)
+    if any(node.op == "var" and node.value[0] == "p" for node in topological(routine.roots)):
+        lines.insert(0, f"p = {array}(list(PARAMETERS.values()))")
     for result, codes in results.items():
-        entries = [f"    {code},  # {quoted(label)}" for code, label in zip(codes, labels[result], strict=True)]
+        notes = [f"  # {quoted(label)}" for label in labels[result]] if result in labels else [""] * len(codes)
+        entries = [f"    {code},{note}" for code, note in zip(codes, notes, strict=True)]
         lines += [f"{result} = [", *entries, "]"]
     return indent("\n".join(lines), "    ")
 

@@ -25,7 +25,8 @@ _LONGEST_INLINE = 48
 
 @dataclass(frozen=True)
 class Dialect:
-    """`functions` has a template for each other operation, whose arguments need no brackets.
+    """`functions` has a template for each other operation, whose arguments need no brackets. It may have one for "div",
+    which then serves where the divisor is not a constant.
 
     `assign` is a template of a name and a value. `layer(name, number, operands, rows)` gives the lines that compute a
     vector from the matrix `number`. `not_finite` spells "inf" and "nan".
@@ -92,7 +93,7 @@ class Writer:
             return _Text(f"{args[0].code}[{node.value}]")
         if node.op == "neg":
             return _Text(f"-{args[0].within(_ATOM)}", _NEGATION)
-        if node.op not in _INFIX:
+        if node.op not in _INFIX or (node.op in self.dialect.functions and node.args[1].op != "const"):
             return _Text(self.dialect.functions[node.op].format(*[arg.code for arg in args]))
         symbol, binding = _INFIX[node.op]
         right = args[1].within(binding + 1)

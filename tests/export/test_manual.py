@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from graphaug.export.formats import export
+from graphaug.export.formats import FORMATS, export
 from tests.export.consumers import GCC
 from tests.export.models import measurements, random_model
 
@@ -22,8 +22,8 @@ def test_the_examples(tmp_path, monkeypatch):
     physics = {}
     exec(examples("physics.md", "python"), physics)
     model = random_model(physics["spring"], "S-DP")
-    for to, name in {"c": "plant.c", "python": "plant.py", "casadi": "plant.casadi", "onnx": "plant.onnx"}.items():
-        export(model, to, tmp_path / name)
+    for to in ("c", "python", "casadi", "onnx", "fmu"):
+        export(model, to, tmp_path / f"plant{FORMATS[to].suffix}")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     u, y = measurements(model, 20)
