@@ -1,11 +1,31 @@
 """Writing a file so that no reader, and no crash, ever sees half of it."""
 
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from graphaug.errors import InputError
+
+T = TypeVar("T")
+
+# About a second in all: a reader or a virus scanner lets go sooner, and an editor not at all.
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.3, 0.5)
+
+
+class HeldOpen(InputError):
+    """A file that could be written, but that could not take the place of the old one."""
+
+
+def patiently(action: Callable[[], T]) -> T:
+    """Windows denies replacing a file while it is read, and reading it while it is replaced. So try again."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
 
 
 @contextmanager
@@ -15,7 +35,15 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
-        os.replace(partial, path)
+        try:
+            patiently(lambda: os.replace(partial, path))
+        except PermissionError:
+            if not path.is_file():
+                raise
+            raise HeldOpen(
+                f"Cannot replace {path}: another program holds it open, or it is protected. "
+                "Close it there, or choose another path."
+            ) from None
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. Choose another path, or make room."

@@ -1,6 +1,7 @@
 """optuna-dashboard on a run: what a study holds for it, and the server."""
 
 import re
+import socket
 from contextlib import suppress
 from pathlib import Path
 from socketserver import ThreadingMixIn
@@ -11,6 +12,7 @@ from graphaug.errors import InputError
 from graphaug.search.candidate import Candidate
 from graphaug.search.evidence.wording import summarise
 from graphaug.search.result import Result
+from graphaug.search.store.storage import open_storage
 from graphaug.viz import style
 from graphaug.viz.drawing.diagram import block_diagram, block_size, signal_diagram
 from graphaug.viz.drawing.edges import BASELINE, describe_edges
@@ -84,7 +86,7 @@ def open_server(storage_url: str, artifact_folder: Path, port: int | None = None
     from optuna.artifacts import FileSystemArtifactStore
     from optuna_dashboard import wsgi
 
-    application = wsgi(storage_url, artifact_store=FileSystemArtifactStore(artifact_folder))
+    application = wsgi(open_storage(storage_url), artifact_store=FileSystemArtifactStore(artifact_folder))
     if port is None:
         with suppress(OSError):
             return make_server(HOST, USUAL_PORT, application, _Server, _QuietHandler)
@@ -96,6 +98,14 @@ def open_server(storage_url: str, artifact_folder: Path, port: int | None = None
 
 class _Server(ThreadingMixIn, WSGIServer):
     daemon_threads = True
+    allow_reuse_port = False
+
+    def server_bind(self) -> None:
+        """On Windows, SO_REUSEADDR would let a second dashboard share the port. Only there is it not needed."""
+        if (exclusive := getattr(socket, "SO_EXCLUSIVEADDRUSE", None)) is not None:
+            self.allow_reuse_address = False
+            self.socket.setsockopt(socket.SOL_SOCKET, exclusive, 1)
+        super().server_bind()
 
 
 class _QuietHandler(WSGIRequestHandler):

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 from zipfile import BadZipFile
 
-from graphaug.atomic import replacing
+from graphaug.atomic import HeldOpen, patiently, replacing
 from graphaug.errors import InputError
 
 FORMAT = 1
@@ -30,7 +31,12 @@ class RunFolder:
     def storage_url(self) -> str:
         from sqlalchemy import URL
 
-        return URL.create("sqlite", database=str(self.database.resolve())).render_as_string()
+        path = self.database.resolve()
+        if not set("?{}") & set(str(path)):
+            return URL.create("sqlite", database=str(path)).render_as_string()
+        # SQLAlchemy 2.0 cannot escape these, which mean something to it and to Optuna. SQLite's own URIs can.
+        escaped = quote(path.as_posix().removeprefix("/"), safe="/:", errors="surrogateescape")
+        return URL.create("sqlite", database=f"file:///{escaped}", query={"uri": "true"}).render_as_string()
 
     def require_run(self) -> None:
         if not self.manifest.is_file():
@@ -49,6 +55,10 @@ class RunFolder:
         except Timeout:
             raise InputError(
                 f"{self.path} is in use by a run that is still going. Wait for it, stop it, or choose another --out."
+            ) from None
+        except NotImplementedError:
+            raise InputError(
+                f"{self.path} is on a file system with no locks, which a run needs. Choose an --out on another disk."
             ) from None
         except OSError as error:
             cause = "it is a file" if self.path.is_file() else error.strerror
@@ -71,14 +81,21 @@ class RunFolder:
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as partial:
-        partial.write_text(text, encoding="utf-8")
+    """In one step if possible. While a viewer holds the file, Windows allows only writing over it."""
+    try:
+        with replacing(path) as partial:
+            partial.write_text(text, encoding="utf-8")
+    except HeldOpen as refusal:
+        try:
+            path.write_text(text, encoding="utf-8")
+        except OSError:
+            raise refusal from None
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
     """A JSON file of the folder, if this version can read its format."""
     with reading(path):
-        content = json.loads(path.read_text(encoding="utf-8"))
+        content = json.loads(patiently(lambda: path.read_text(encoding="utf-8")))
         version = content["format"]
     if version != FORMAT:
         raise InputError(f"{path} has format {version!r}, and this graphaug reads format {FORMAT}. Upgrade graphaug.")

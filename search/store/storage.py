@@ -8,6 +8,7 @@ from urllib.parse import unquote
 
 from graphaug.errors import InputError, TrainingError
 from graphaug.optional import require
+from graphaug.search.store.disks import is_local
 
 if TYPE_CHECKING:
     from optuna.storages import RDBStorage
@@ -41,12 +42,23 @@ def open_storage(url: str) -> "RDBStorage":
     elif url.startswith("postgres"):
         options["connect_args"] = {"connect_timeout": CONNECT_SECONDS}
     with explaining(url):
-        return RDBStorage(with_driver(url), engine_kwargs=options)
+        try:
+            # Optuna runs str.format on the URL.
+            return RDBStorage(re.sub("[{}]", r"\g<0>\g<0>", with_driver(url)), engine_kwargs=options)
+        except RuntimeError as error:  # Tables from another version of Optuna. Its message says how to upgrade.
+            way_out = " Or delete that file: the next run writes it again from the journal." * url.startswith("sqlite")
+            raise InputError(
+                f"The Optuna storage {without_password(url)} cannot be used: {_cause(error, url)}.{way_out}"
+            ) from None
 
 
 def _tune_sqlite(connection: Any, _: Any) -> None:
-    """With a write-ahead log a commit waits for no disk, and the dashboard's reading never blocks the search."""
-    connection.execute("PRAGMA journal_mode=WAL")
+    """With a write-ahead log a commit waits for no disk, and the dashboard's reading never blocks the search.
+
+    But that log needs shared memory, which a network file system does not give.
+    """
+    _, _, file = connection.execute("PRAGMA database_list").fetchone()
+    connection.execute(f"PRAGMA journal_mode={'WAL' if is_local(file) else 'DELETE'}")
     connection.execute("PRAGMA synchronous=NORMAL")
 
 

@@ -41,6 +41,10 @@ class _Line:
         self.inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._lock = threading.Lock()
         self._in, self._out = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+        # On Windows, a library that looks at the standard input while it loads, as SciPy's BLAS does, would wait
+        # behind the thread that reads it. So the pipe ceases to be the standard input.
+        with open(os.devnull, "rb") as nothing:
+            os.dup2(nothing.fileno(), 0)
         os.dup2(2, 1)  # What the user's physics prints must not land among the messages.
         for task in (self._listen, self._beat):
             threading.Thread(target=task, daemon=True).start()

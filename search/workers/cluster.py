@@ -56,7 +56,7 @@ class _ClusterWorker:
         if self.present and self._data is None:
             try:
                 self._data = self._client.scatter(self._problem, workers=[self._address], hash=False, direct=False)
-            except OSError:
+            except (OSError, KeyError, CancelledError):  # The scheduler raises KeyError for a worker that has left.
                 self.present = False
         return self.present
 
@@ -132,9 +132,8 @@ class ClusterPool(Pool):
         self._next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
         _require_scheduler(self._client)
         try:
-            listed = self._client.sync(self._client.scheduler.identity, n_workers=-1, callback_timeout=_ANSWER_SECONDS)[
-                "workers"
-            ]
+            # Unlike the client's scheduler_info, this lists all workers in every version.
+            listed = self._client.sync(self._client.scheduler.identity, callback_timeout=_ANSWER_SECONDS)["workers"]
         except OSError:
             raise TrainingError(_GONE) from None
         for address, worker in list(self._workers.items()):
