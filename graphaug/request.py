@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from graphaug.data.record import Dataset
-from graphaug.data.records.dataset import make_dataset
+from graphaug.data.records.dataset import make_dataset, recalled
+from graphaug.data.records.untrainable import refuse_experiments
 from graphaug.data.settings import DataSettings
 from graphaug.errors import InputError
 from graphaug.model.model import Model
 from graphaug.physics.baseline import Baseline
 from graphaug.search.running.claim import Request
-from graphaug.settings_check import build, names, split
+from graphaug.settings_check import build, check_names, names, split
 
 Sources = tuple[Any, Any, Any]
 
@@ -40,6 +41,10 @@ def make_request(subject: Any, sources: Sources, keywords: dict[str, Any], out: 
             f"The first argument must be a Baseline or the path of a study file, not a {type(subject).__name__}. "
             "Make one with Baseline.continuous, Baseline.discrete or Baseline.linear."
         )
+    records = (*dataset.train, *dataset.validation, *dataset.test)
+    parameters = [parameter.name for parameter in baseline.parameters]
+    check_names("given", (name for record in records for name in record.given), parameters, "parameters")
+    refuse_experiments(records)
     structure, training, search = sections
     folder = None if out is None else Path(out).expanduser()
     return Request(baseline, dataset, structure, training, search, folder, title, started)
@@ -53,7 +58,7 @@ def _overlaid(settings: Any, keywords: dict[str, Any]) -> Any:
 
 def _as_trained(model: Model) -> dict[str, Any]:
     """New data for a model is read as its first data was, unless the caller says otherwise."""
-    return {**model.reading, "sample_time": model.sample_time / model.reading.get("decimate", 1)}
+    return {**recalled(model.reading), "sample_time": model.sample_time / model.reading.get("decimate", 1)}
 
 
 def _read(baseline: Baseline, sources: Sources, reading: dict[str, Any], defaults: dict[str, Any]) -> Dataset:

@@ -29,6 +29,8 @@ HOMES = {
     **dict.fromkeys(ROLES, "under [data]"),
     **{name: f"under [{section}]" for section, cls in ALL_SECTIONS.items() for name in names(cls)},
     "rows": 'in a record\'s table, as in train = { file = "run.csv", rows = [0, 500] }',
+    "groups": 'in a record\'s table, as in test = { file = "all.csv", groups = [11, 12] }',
+    "files": 'in a record\'s table, as in train = { files = ["online.csv", "offline.csv"] }',
 }
 BASELINE_FORM = 'baseline = "physics.py:name"'
 REFERENCE_INTRODUCTION = """\
@@ -41,7 +43,7 @@ This page is generated from the settings' definitions:
 `python -c "from graphaug.study_file import settings_reference as page; print(page(), end='')" > docs/settings.md`"""
 RECORDS_INTRODUCTION = """\
 `train` (required), `validation` and `test` name the records: each is a path, a glob, a folder, a table, or a list of
-these (see [Data](data.md)). A record's table takes the settings from `columns` to `sheet` above, and:"""
+these (see [Data](data.md)). A record's table takes the settings from `columns` to `doses` above, and:"""
 
 
 @dataclass(frozen=True, eq=False)

@@ -189,10 +189,15 @@ def test_the_manuals_examples_load(study, tmp_path):
         ("step_test", "", 1),
         ("log", "time,pump,level", 1),
         ("fast", "time,pump,level", 0.001),
+        ("assays", "time,unused,level", 3),
+        ("reactor", "Age,Pump A,unused", 1.5),
     ]:
         np.savetxt(tmp_path / f"{name}.csv", np.c_[step * np.arange(1024), u, y], delimiter=",", header=header)
+    runs = [(run, 2, 0.5, row == 9, 0.25 * row, u[row], y[row] + run) for run in range(1, 5) for row in range(30)]
+    np.savetxt(tmp_path / "runs.csv", runs, delimiter=",", header="Run,Filled,Valve,Poured,time,pump,level")
     savemat(tmp_path / "bench.mat", {"uVal": u, "yVal": y})
     physics = PHYSICS.replace("oven", "tanks").replace("power", "pump").replace("temperature", "level")
+    physics = physics.replace("core", "tank")
     examples = re.findall(r"```toml\n(.*?)```", (DOCS / "data.md").read_text(), re.DOTALL)
     texts = [text if "baseline =" in text else f'baseline = "physics.py"\n{text}' for text in examples]
-    assert [read_study(study(text, physics)).dataset.sample_time for text in texts] == [4, 1, 1, 0.01]
+    assert [read_study(study(text, physics)).dataset.sample_time for text in texts] == [4, 0.25, 1.5, 1, 1, 0.01]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from graphaug.data.record import Dataset, Record
+from graphaug.data.records.untrainable import refuse_experiments
 from graphaug.model.model import Model
 from graphaug.physics.baseline import Baseline
 from graphaug.search.rmse import simulation_rmse
@@ -23,6 +24,7 @@ def check(options: Namespace) -> None:
     _show(*_physics(study.baseline), "", *_data(dataset), "", *_signals(signals, dataset))
     if dataset.notes:
         _show("", *dataset.notes)
+    refuse_experiments((*dataset.train, *dataset.validation, *dataset.test))
     model, notes = nominal_model(study.baseline, dataset)
     _show("", *_nominal(model, dataset), *(note for note in notes if note not in dataset.notes))
 
@@ -40,16 +42,29 @@ def _physics(baseline: Baseline) -> Iterator[str]:
 
 
 def _data(dataset: Dataset) -> Iterator[str]:
-    yield f"Data: sample time {dataset.sample_time:.6g} s"
+    even = all(record.times is None for record in dataset.train)
+    yield f"Data: {'sample time' if even else 'typical step'} {dataset.sample_time:.6g} {dataset.time_unit}"
     for role, records in (("train", dataset.train), ("validation", dataset.validation), ("test", dataset.test)):
         if not records:
             yield f"  {role:<10}  none{'; it will come out of train' if role == 'validation' else ''}"
             continue
         yield f"  {role:<10}  {plural(len(records), 'record')}, {sum(map(len, records))} samples"
         for record in records[:_RECORDS_SHOWN]:
-            yield f"    {record.name}: {len(record)} samples"
+            yield f"    {record.name}: {', '.join(_record(record, dataset.time_unit))}"
         if len(records) > _RECORDS_SHOWN:
             yield f"    and {len(records) - _RECORDS_SHOWN} more"
+
+
+def _record(record: Record, unit: str) -> Iterator[str]:
+    if record.times is None:
+        yield f"{len(record)} samples"
+    else:
+        yield f"{len(record)} times from {record.times[0]:.6g} to {record.times[-1]:.6g} {unit}"
+        yield f"{record.measured} with a measurement"
+    yield from (f"{state} starts at {value:.6g}" for state, value in record.start.items())
+    yield from (f"{parameter} = {value:.6g}" for parameter, value in record.given.items())
+    for state, amounts in record.doses.items():
+        yield f"{plural(int(np.count_nonzero(amounts)), 'dose')} of {state}, {amounts.sum():.6g} in all"
 
 
 def _signals(signals: Signals, dataset: Dataset) -> Iterator[str]:

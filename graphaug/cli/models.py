@@ -11,16 +11,22 @@ from graphaug.errors import InputError, TrainingError
 
 def simulate(options: Namespace) -> None:
     from graphaug.data.formats.writing import write_csv
-    from graphaug.data.records.dataset import read_for_simulation
+    from graphaug.data.records.simulation import of_length, read_for_simulation
+    from graphaug.data.records.untrainable import refuse_experiments
     from graphaug.model.trajectory import DivergenceWarning
 
-    _refuse_overwriting(options.out, options.model, options.data)
+    _refuse_overwriting(options.out, *filter(None, (options.model, options.data)))
     if options.warmup is not None and options.warmup < 0:
         raise InputError(f"--warmup must be 0 or more, not {options.warmup}.")
     model = load(options.model)
     warmup = model.warmup if options.warmup is None else options.warmup
     reading = {**model.reading, "resample": True} if options.resample else model.reading
-    data = read_for_simulation(model.structure.signals, options.data, model.sample_time, model.columns, warmup, reading)
+    signals, data = model.structure.signals, None
+    if options.data is not None:
+        data = read_for_simulation(signals, options.data, model.sample_time, model.columns, warmup, reading)
+    if data is None or options.length is not None:
+        data = of_length(signals, options.length, model.sample_time, reading, data)
+    refuse_experiments(data.records, training=False)
     for note in data.notes:
         print(note)
     with warnings.catch_warnings(record=True) as caught:

@@ -89,7 +89,10 @@ def _fit(commands: Any) -> None:
 def _simulate(commands: Any) -> None:
     parser = _command(commands, "simulate", "models:simulate", "simulate a model on the inputs in a file")
     _add_model(parser)
-    parser.add_argument("data", type=Path, metavar="DATA", help="inputs, with measured outputs for the warm-up")
+    parser.add_argument(
+        "data", type=Path, nargs="?", metavar="DATA", help="inputs, with measured outputs for the warm-up"
+    )
+    parser.add_argument("--length", type=int, metavar="N", help="samples to simulate, for a model without inputs")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE.csv", help="where the outputs go")
     parser.add_argument("--warmup", type=int, metavar="N", help="rows of outputs to read (default: as in training)")
     parser.add_argument("--resample", action="store_true", help="resample DATA to the model's sample time")

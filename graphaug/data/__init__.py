@@ -1,1 +1,1 @@
-"""Measurements: from files and arrays to evenly sampled records."""
+"""Measurements: from files and arrays to records."""

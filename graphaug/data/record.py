@@ -50,6 +50,13 @@ class Record:
         """The time of each row, in a dataset with this sample time."""
         return self.origin + sample_time * np.arange(len(self)) if self.times is None else self.times
 
+    def warmup_rows(self, warmup: int) -> int:
+        """The rows that a warm-up takes. With `times` it counts only the rows in which an output was measured."""
+        if self.times is None or not warmup:
+            return min(warmup, len(self))
+        rows = np.flatnonzero(~np.isnan(self.y).all(axis=1))
+        return int(rows[warmup - 1]) + 1 if warmup <= len(rows) else len(self)
+
     def part(self, start: int, stop: int) -> "Record":
         rows = slice(start, stop)
         first = rows.indices(len(self))[0]

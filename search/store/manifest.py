@@ -15,6 +15,7 @@ from graphaug.settings import SearchSettings, TrainingSettings
 from graphaug.training.problem import Problem
 
 Settings = TypeVar("Settings", SearchSettings, TrainingSettings)
+TIMING = "timing of the inputs (`hold`, `delay`)"
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,9 @@ class Manifest:
             )
 
     def refuse_changes(self, fingerprints: dict[str, str], folder: RunFolder) -> None:
-        changed = [what for what, digest in fingerprints.items() if self.fingerprints.get(what, digest) != digest]
+        # A folder from before these settings was run without them.
+        stored = {TIMING: _digest(["auto", {}])} | self.fingerprints
+        changed = [what for what, digest in fingerprints.items() if stored.get(what, digest) != digest]
         if changed:
             raise InputError(
                 f"{folder.path} holds a run from before a change in the {' and the '.join(changed)}, so its candidates "
@@ -66,6 +69,7 @@ def input_fingerprints(baseline: Baseline, dataset: Dataset) -> dict[str, str]:
         "training data": _records_digest(dataset.train),
         "validation data": _records_digest(dataset.validation),
         "sample time": _digest(f"{dataset.sample_time:.12g}"),
+        TIMING: _digest([dataset.hold, dict(dataset.delay)]),
     }
     return fingerprints | ({"test data": _records_digest(dataset.test)} if dataset.test else {})
 
@@ -103,7 +107,13 @@ def _digest(content: Any) -> str:
 def _records_digest(records: tuple[Record, ...]) -> str:
     digest = hashlib.sha256()
     for record in records:
-        for values in (record.u, record.y):
+        arrays = [record.u, record.y]
+        if not record.is_plain:
+            known = [dict(record.start), dict(record.given), sorted(record.doses), record.origin, record.times is None]
+            digest.update(json.dumps(known, sort_keys=True).encode())
+            arrays += [] if record.times is None else [record.times]
+            arrays += [record.doses[state] for state in sorted(record.doses)]
+        for values in arrays:
             digest.update(repr(values.shape).encode())
             digest.update(np.where(np.isnan(values), np.inf, values).astype("<f8").tobytes())
     return digest.hexdigest()

@@ -3,9 +3,11 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from graphaug.arrays import Array
 from graphaug.atomic import replacing
 from graphaug.data.record import Dataset, Record
 from graphaug.model.model import Model
@@ -41,11 +43,13 @@ def write_measurements(path: Path, split: Dataset, problem: Problem) -> None:
         "folds": len(problem.folds),
         "data_notes": split.notes,
         "problem_notes": problem.notes,
+        "experiments": {group: list(map(_experiment, records)) for group, records in groups.items()},
+        "timing": {"hold": split.hold, "delay": dict(split.delay), "time_unit": split.time_unit},
     }
     arrays = {f"folds.{i}": folds for i, folds in enumerate(problem.folds)}
     for group, records in groups.items():
         for i, record in enumerate(records):
-            arrays |= {f"{group}.{i}.u": record.u, f"{group}.{i}.y": record.y}
+            arrays |= {f"{group}.{i}.{key}": values for key, values in _arrays(record).items()}
     with replacing(path) as partial, partial.open("wb") as file:
         np.savez(file, index=np.array(json.dumps(index)), **arrays)  # type: ignore[arg-type]
 
@@ -55,15 +59,13 @@ def read_measurements(path: Path, refitted: Model | None, settings: TrainingSett
     with reading(path), np.load(path, allow_pickle=False) as file:
         index = json.loads(file["index"].item())
         train, validation, test, whole = (
-            tuple(
-                Record(file[f"{group}.{i}.u"], file[f"{group}.{i}.y"], name)
-                for i, name in enumerate(index["records"][group])
-            )
+            tuple(_record(file, index, group, i) for i in range(len(index["records"][group])))
             for group in ("train", "validation", "test", "whole")
         )
         split = Dataset(
             train, index["sample_time"], validation, test, index["warmup"], index["columns"], tuple(index["data_notes"])
         )
+        split = replace(split, **index.get("timing", {}))
         if refitted is None:
             return split, None
         return split, Problem(
@@ -78,9 +80,27 @@ def read_measurements(path: Path, refitted: Model | None, settings: TrainingSett
         )
 
 
+def _experiment(record: Record) -> dict[str, Any]:
+    known = {"start": dict(record.start), "given": dict(record.given), "doses": list(record.doses)}
+    return known | {"origin": record.origin, "step": record.step}
+
+
+def _arrays(record: Record) -> dict[str, Array]:
+    arrays = {"u": record.u, "y": record.y} | ({} if record.times is None else {"times": record.times})
+    return arrays | {f"doses.{k}": amounts for k, amounts in enumerate(record.doses.values())}
+
+
+def _record(file: Any, index: dict[str, Any], group: str, i: int) -> Record:
+    """The first release stored only a record's name, inputs and outputs."""
+    key = f"{group}.{i}"
+    known = dict(index["experiments"][group][i]) if "experiments" in index else {}
+    known["doses"] = {state: file[f"{key}.doses.{k}"] for k, state in enumerate(known.get("doses", ()))}
+    return Record(file[f"{key}.u"], file[f"{key}.y"], index["records"][group][i], file.get(f"{key}.times"), **known)
+
+
 def _restored(problem: Problem, records: tuple[Record, ...]) -> tuple[Record, ...]:
     units = problem.refitted.dynamics.normalisation
-    return tuple(Record(units.u.restore(record.u), units.y.restore(record.y), record.name) for record in records)
+    return tuple(replace(record, u=units.u.restore(record.u), y=units.y.restore(record.y)) for record in records)
 
 
 def _normalised(model: Model, records: tuple[Record, ...]) -> tuple[Record, ...]:

@@ -66,6 +66,6 @@ def test_resampling_to_a_coarser_grid_filters():
 def test_the_settings_reach_the_data_set():
     dataset = read(COLUMNS, decimate=2)
     assert (dataset.sample_time, len(dataset.train[0]), dataset.reading) == (1.0, 30, {"decimate": 2})
-    assert "15 samples after decimation" in refusal(COLUMNS, decimate=4)
+    assert "4 samples after decimation" in refusal(COLUMNS, decimate=15)
     assert "1 sample after decimation" in refusal(COLUMNS, resample=True, sample_time=1e12)
     assert "more than the limit" in refusal(COLUMNS, resample=True, sample_time=1e-12)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from graphaug.data.records.dataset import read_for_simulation
+from graphaug.data.records.simulation import read_for_simulation
 from graphaug.errors import InputError
 from tests.data.logs import COLUMNS, OVEN, POWER, TEMPERATURE, TIME, body, log, notes, read, write
 
@@ -49,9 +49,10 @@ def test_each_part_after_a_gap_has_its_own_warm_up_and_no_row_is_lost(tmp_path):
     assert data.rows([record.u for record in data.records])[:, 0].tolist() == POWER.tolist()
 
 
-def test_another_sample_time_is_refused_unless_it_is_resampled():
+def test_another_sample_time_is_kept_unless_it_is_resampled():
+    assert prepared(COLUMNS, sample_time=0.25).records[0].times.tolist() == TIME.tolist()
     with pytest.raises(InputError, match="--resample"):
-        prepared(COLUMNS, sample_time=0.25)
+        prepared(COLUMNS, sample_time=0.25, reading={"decimate": 2})
     data = prepared(COLUMNS, sample_time=0.25, reading={"resample": True})
     model_time = 0.25 * np.arange(len(data.records[0]))
     np.testing.assert_allclose(data.rows([model_time[:, None]])[:, 0], TIME)

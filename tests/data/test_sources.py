@@ -96,7 +96,7 @@ def test_a_system_without_inputs():
         ((POWER * 1j, TEMPERATURE), "not real numbers"),
         ((np.where(TIME == 2, np.nan, POWER), TEMPERATURE), "row 4"),
         ((POWER, np.nan * TEMPERATURE), "no measured value"),
-        ((POWER[:6], TEMPERATURE[:6]), "has 6 samples, and at least 20 are needed"),
+        ((POWER[:4], TEMPERATURE[:4]), "has 4 samples, and at least 5 are needed"),
         ((POWER[:0], TEMPERATURE[:0]), "no samples"),
         ([], "empty list"),
         (7, "no record"),
@@ -199,7 +199,7 @@ def test_folders_of_records_in_natural_order(tmp_path):
 
 
 def test_separate_files_must_fit_each_other_and_the_baseline(tmp_path):
-    assert "different times" in refusal(record_folder(tmp_path, delay=2), signals("ab"))
+    assert "has its first value 2 s later" in refusal(record_folder(tmp_path, delay=-2), signals("ab"))
     assert "the first looks like time" in refusal(tmp_path, signals("abc"))
 
 

@@ -104,16 +104,19 @@ def test_a_fragment_is_left_out_with_a_note(tmp_path):
 @pytest.mark.parametrize(
     "steps", [np.random.default_rng(0).uniform(0.3, 0.7, 60), np.repeat([0.5, 1.0], 30), np.tile([0.4, 0.6], 30)]
 )
-def test_uneven_sampling_is_refused_unless_it_is_resampled(tmp_path, steps):
+def test_uneven_times_are_kept_unless_they_are_resampled(tmp_path, steps):
     path = log(tmp_path, np.cumsum(steps))
-    assert "sampled unevenly" in refusal(path)
-    assert "resample = true" in refusal(path)
+    (record,) = read(path).train
+    assert record.times.tolist() == np.cumsum(steps).tolist()
+    assert record.y[:, 0].tolist() == TEMPERATURE.tolist()
+    assert "resample = true" in refusal(path, decimate=2)
     assert len(read(path, resample=True, sample_time=0.5).train[0]) == int(steps[1:].sum() / 0.5 + 1e-9) + 1
 
 
 def test_a_slight_change_of_rate_is_no_jitter():
     time = np.cumsum(np.repeat([0.5, 0.56], 500))
-    assert "sampled unevenly" in refusal({"time": time, "power": np.sin(time), "temperature": np.cos(time)})
+    (record,) = read({"time": time, "power": np.sin(time), "temperature": np.cos(time)}).train
+    assert record.times.tolist() == time.tolist()
 
 
 @pytest.mark.parametrize(
@@ -121,6 +124,7 @@ def test_a_slight_change_of_rate_is_no_jitter():
     [
         (TIME[::-1], "runs backwards"),
         (TIME % 15, "line 32: time goes back"),
+        (TIME % 15, "with `group`"),
         (np.floor(TIME), "line 3: the time is the same"),
     ],
 )
@@ -137,8 +141,11 @@ def test_a_conflict_with_sample_time_is_refused(tmp_path):
     assert "above 0" in refusal(log(tmp_path), sample_time=0)
 
 
-def test_records_must_share_a_rate_and_test_data_does_not_set_it(tmp_path):
-    assert "slow.csv is sampled every 1 s" in refusal(log(tmp_path), test=log(tmp_path, 2 * TIME, name="slow.csv"))
+def test_each_record_keeps_its_rate_and_test_data_does_not_set_it(tmp_path):
+    dataset = read(log(tmp_path), test=log(tmp_path, 2 * TIME, name="slow.csv"))
+    assert (dataset.sample_time, dataset.train[0].times) == (0.5, None)
+    assert dataset.test[0].times.tolist() == (2 * TIME).tolist()
+    assert "set time_unit" in notes(read(log(tmp_path), test=log(tmp_path, 1000 * TIME, name="slow.csv")))
     assert "sample time is not known" in refusal((POWER, TEMPERATURE), test=log(tmp_path))
 
 

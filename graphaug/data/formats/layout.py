@@ -196,6 +196,12 @@ def grid_table(name: str, layout: Layout, rows: Iterable[Row], marks: str, noun:
     if blank:
         notes.append(f"{name}: {blank} blank {noun}{'s' * (blank > 1)} among the samples passed over.")
     width = len(layout.names)
+    kept, mended = _without_doubled_separators(kept, width)
+    if mended:
+        more = f" and {len(mended) - 1} more have" if len(mended) > 1 else " has"
+        notes.append(
+            f"{name}: {noun} {mended[0]}{more} one separator more than the header. The empty cell is passed over."
+        )
     grid = np.full((len(kept), width), "", dtype=object)
     for index, row in enumerate(kept):
         if any(row.cells[width:]):
@@ -207,6 +213,26 @@ def grid_table(name: str, layout: Layout, rows: Iterable[Row], marks: str, noun:
     lines = np.array([row.line for row in kept])
     table = columns_table(name, layout, list(grid.T), marks)
     return replace(table, place=lambda row: f"{noun} {lines[row]}", notes=(*table.notes, *notes))
+
+
+def _without_doubled_separators(rows: list[Row], width: int) -> tuple[list[Row], list[int]]:
+    """Rows that are one cell too long without their empty cell, where it is clear which that is; and their lines."""
+    long = [row for row in rows if len(row.cells) > width and _used(row.cells) == width + 1]
+    if not long:
+        return rows, []
+    if 2 * len(long) > len(rows):
+        # A logger that doubles a separator does so in every row, also where the last value is missing.
+        empty = [index for index in range(width) if not any(_cell(row, index) for row in rows)]
+        spare = dict.fromkeys((row.line for row in rows), empty)
+    else:
+        spare = {row.line: [index for index in range(width) if not row.cells[index]] for row in long}
+    clear = {line: found[0] for line, found in spare.items() if found and found[-1] - found[0] == len(found) - 1}
+    return [
+        row._replace(cells=row.cells[: clear[row.line]] + row.cells[clear[row.line] + 1 :])
+        if row.line in clear
+        else row
+        for row in rows
+    ], list(clear)
 
 
 def _is_footer(row: Row, first: Row) -> bool:

@@ -1,4 +1,4 @@
-"""MATLAB files: v4 to v7 through SciPy, and v7.3, which is HDF5, through h5py."""
+"""MATLAB files: v4 to v7 through SciPy, and v7.3, which is HDF5, through h5py. Tables need mat-io."""
 
 import struct
 import warnings
@@ -6,12 +6,16 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from graphaug.data.files import check_expanded
+from graphaug.data.formats.frames import frame_table, is_frame
 from graphaug.data.formats.named_arrays import DEEPEST_STRUCT, arrays_table
 from graphaug.data.formats.table import Table
+from graphaug.errors import InputError
 
 COMPRESSED_ELEMENT = 15
-OBJECTS_NOTE = "MATLAB objects (table, timeseries, iddata) cannot be read: save their numbers as plain arrays."
+OBJECTS_NOTE = "of MATLAB's objects only tables can be read: save a timeseries or iddata as plain arrays."
 
 
 def read_matlab(path: Path, name: str) -> Table:
@@ -22,9 +26,42 @@ def read_matlab(path: Path, name: str) -> Table:
         # SciPy warns of each MATLAB object, and reads on.
         warnings.simplefilter("ignore")
         variables = loadmat(file, simplify_cells=True)
+    if "__function_workspace__" in variables and (table := _with_objects(path, name)):
+        return table
     plain = {key: value for key, value in variables.items() if not key.startswith("__") and not _is_object(value)}
     has_objects = any(map(_is_object, variables.values()))
     return arrays_table(name, plain, (f"{name}: {OBJECTS_NOTE}",) if has_objects else ())
+
+
+def _with_objects(path: Path, name: str) -> Table | None:
+    """The file with its tables, or None if mat-io cannot read it: its plain arrays may be all that is wanted."""
+    from matio import load_from_mat
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            variables = load_from_mat(str(path))
+    except Exception:
+        return None
+    unread: list[Any] = []
+    plain = {key: _simplified(value, unread, 0) for key, value in variables.items() if not key.startswith("__")}
+    return arrays_table(name, plain, (f"{name}: {OBJECTS_NOTE}",) if unread else ())
+
+
+def _simplified(value: Any, unread: list[Any], depth: int) -> Any:
+    """Tables and structs as dicts and cells as lists, as SciPy gives them. Other objects go to `unread`."""
+    if is_frame(value):
+        return {column.label: column.values for column in frame_table("table", value).columns}
+    if type(value) is not np.ndarray or depth > DEEPEST_STRUCT:
+        unread.append(value)
+        return None
+    if value.dtype.names:
+        items = [{key: _simplified(item[key], unread, depth + 1) for key in value.dtype.names} for item in value.flat]
+    elif value.dtype.kind == "O":
+        items = [_simplified(item, unread, depth + 1) for item in value.flat]
+    else:
+        return value.item() if value.dtype.kind in "UT" and value.size == 1 else value.squeeze()
+    return items[0] if len(items) == 1 else items
 
 
 def _is_object(value: Any) -> bool:
@@ -68,7 +105,27 @@ def read_hdf5(path: Path, name: str) -> Table:
         return node[()].T
 
     with h5py.File(path, "r") as file:
-        return arrays_table(name, contents(file, 0))
+        variables = contents(file, 0)
+        has_objects = "#subsystem#" in file
+        if has_objects:
+            _check_own_data(file, name)
+    return (_with_objects(path, name) if has_objects else None) or arrays_table(name, variables)
+
+
+def _check_own_data(file: Any, name: str) -> None:
+    """mat-io follows whatever a file points to and expands all of it, so both are checked before it starts."""
+    import h5py
+
+    sizes = []
+
+    def visit(key: str, link: Any) -> None:
+        node = file[key] if isinstance(link, h5py.HardLink) else None
+        if node is None or getattr(node, "is_virtual", False) or getattr(node, "external", None):
+            raise InputError(f"{name} points into other files, as MATLAB's own never do. Save it again.")
+        sizes.append(8 * (getattr(node, "size", 0) or 0))
+
+    file.visititems_links(visit)
+    check_expanded(name, sum(sizes))
 
 
 def _holds_own_numbers(node: Any) -> bool:

@@ -1,7 +1,7 @@
 """What every format is read into: labelled columns, which become numbers only when a signal asks for them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Table:
 
     `place` turns a row's index into words for a message. `marks` are the decimal marks that the file is likely to
     use, and `scalars` its single values. Named arrays have no order, and so are not `positional`.
+    `source_rows` are the rows of the larger table from which this one was taken.
     """
 
     name: str
@@ -43,6 +44,11 @@ class Table:
     scalars: Mapping[str, float] = field(default_factory=dict)
     positional: bool = True
     notes: tuple[str, ...] = ()
+    source_rows: Array | None = None
+
+    def take(self, rows: Array) -> "Table":
+        columns = tuple(replace(column, values=column.values[rows]) for column in self.columns)
+        return replace(self, columns=columns, place=lambda row: self.place(int(rows[row])), source_rows=rows)
 
     @property
     def labelled(self) -> bool:

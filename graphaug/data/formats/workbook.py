@@ -1,8 +1,10 @@
 """Excel workbooks."""
 
 import datetime
+import re
 import warnings
 from collections.abc import Collection, Iterator
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,9 @@ from graphaug.errors import InputError
 from graphaug.settings_check import shown
 
 LAST_EXCEL_ROW = 2**20
+NANOSECONDS_A_DAY = 86_400 * 10**9
+# A spreadsheet keeps 15 digits of a date's day number, which leaves it good to ten microseconds.
+DATE_NANOSECONDS = 10_000
 
 
 def read_workbook(path: Path, name: str, settings: FileSettings, wanted: Collection[str]) -> Table:
@@ -24,7 +29,10 @@ def read_workbook(path: Path, name: str, settings: FileSettings, wanted: Collect
     with path.open("rb") as file, warnings.catch_warnings():
         # openpyxl warns of styles and extensions that it drops, none of which holds data.
         warnings.simplefilter("ignore")
-        sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        # openpyxl would round times to milliseconds, and turn those past midnight into dates in 1900.
+        book._date_formats = set()
+        sheets = book.worksheets
         sheet = _choose(name, sheets, settings.sheet)
         name = f"{name}, sheet {shown(sheet.title)}" if len(sheets) > 1 else name
         rows = list(_rows(name, sheet))
@@ -57,13 +65,47 @@ def _rows(name: str, sheet: Any) -> Iterator[Row]:
     # Some programs state a wrong size, which would cut the table short.
     sheet.reset_dimensions()
     size = 0
-    for number, values in enumerate(islice(sheet.iter_rows(values_only=True), LAST_EXCEL_ROW), start=1):
+    durations: dict[int, bool] = {}
+    for number, values in enumerate(islice(sheet.iter_rows(), LAST_EXCEL_ROW), start=1):
         size += 8 * len(values)
         check_expanded(name, size)
-        texts = [_text(value) for value in values]
+        texts = [_cell_text(cell, sheet.parent.epoch, durations) for cell in values]
         while texts and not texts[-1]:
             texts.pop()
         yield Row(number, texts)
+
+
+@cache
+def _kind(number_format: str) -> str:
+    from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+
+    if not is_date_format(number_format):
+        return "number"
+    if is_timedelta_format(number_format):
+        return "duration"
+    return "date" if re.search("[dy]", re.sub(r'\[.*?\]|".*?"', "", number_format.lower())) else "time"
+
+
+def _cell_text(cell: Any, epoch: datetime.datetime, durations: dict[int, bool]) -> str:
+    """`durations` says of each column whether its first time had no date, so that the later ones have none either."""
+    days = cell.value
+    if type(days) not in (int, float) or (kind := _kind(cell.number_format)) == "number":
+        return _text(days)
+    if durations.setdefault(cell.column, kind == "duration" or days < (366 if kind == "time" else 1)):
+        return _clock(round(days * NANOSECONDS_A_DAY)) if days >= 0 else "a negative time"
+    from openpyxl.utils.datetime import from_excel
+
+    ticks = round(days % 1 * NANOSECONDS_A_DAY / DATE_NANOSECONDS) * DATE_NANOSECONDS
+    try:
+        return str(from_excel(int(days), epoch) + datetime.timedelta(microseconds=ticks // 1000))
+    except (OverflowError, ValueError, TypeError):
+        return "#VALUE!"
+
+
+def _clock(nanoseconds: int) -> str:
+    seconds, fraction = divmod(nanoseconds, 10**9)
+    digits = f".{fraction:09}".removesuffix("000") if fraction else ""
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{digits}"
 
 
 def _text(value: object) -> str:

@@ -1,19 +1,18 @@
-"""From the user's sources to the evenly sampled records of a study, or of a simulation."""
+"""From the user's sources to the records of a study."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from graphaug.arrays import Array
 from graphaug.data.record import Dataset, Record
 from graphaug.data.records import fitness
-from graphaug.data.records.conversion import Rate
-from graphaug.data.records.raw_log import RawLog, read_log
+from graphaug.data.records.conversion import SAME_RATE, Rate
+from graphaug.data.records.raw_log import RawLog, Reading
+from graphaug.data.records.reading import read_logs
 from graphaug.data.records.sources import find_sources
-from graphaug.data.settings import DataSettings, FileSettings
+from graphaug.data.settings import KNOWN, DataSettings, FileSettings
 from graphaug.data.time.spacing import Sampling, find_sampling
 from graphaug.errors import InputError
 from graphaug.settings_check import build, check_names
@@ -21,7 +20,7 @@ from graphaug.signals import Signals
 
 ROLES = ("train", "validation", "test")
 # These describe the user's logger, whereas a sheet or a header's line belongs to one file.
-LASTING_SETTINGS = ("time", "time_unit", "date_format", "decimal", "encoding")
+LASTING_SETTINGS = ("time", "time_unit", "date_format", "decimal", "encoding", "group")
 
 
 def make_dataset(signals: Signals, train: Any, validation: Any = None, test: Any = None, **settings: Any) -> Dataset:
@@ -38,18 +37,25 @@ def read_dataset(
         raise InputError('There is no training data. Name it under [data]:  train = "train.csv"')
     check_names("delay", settings.delay or {}, signals.inputs, "inputs")
     sources = {role: find_sources(given[role], role, settings, folder) for role in ROLES if given.get(role) is not None}
-    logs = {role: [read_log(source, signals) for source in found] for role, found in sources.items()}
-    samplings = {each: find_sampling(each, settings.resample) for found in logs.values() for each in found}
-    rate = Rate(*_sample_time(logs["train"], samplings, settings), settings.resample, settings.decimate)
-    notes = [*_origin_notes(samplings), f"The sample time is {rate.period:.6g} s, {rate.origin}."]
+    how = Reading(settings.physics_time_unit)
+    read = {role: [read_logs(source, signals, how) for source in found] for role, found in sources.items()}
+    logs = {role: [log for inside in found for log in inside] for role, found in read.items()}
+    unit = time_unit([log for found in logs.values() for log in found], settings)
+    grid = None if signals.continuous else settings.sample_time
+    samplings = {log: find_sampling(log, settings.resample, unit, grid) for found in logs.values() for log in found}
+    rate = _rate(logs["train"], samplings, settings, unit, signals.continuous)
+    subject = "A typical step" if rate.typical else "The sample time"
+    notes = [*origin_notes(samplings), f"{subject} is {rate.period:.6g} {unit}, {rate.origin}."]
+    notes += _uneven_notes([log for log, sampling in samplings.items() if sampling.uneven], unit)
     if rate.decimate > 1:
-        notes.append(f"Decimation by {rate.decimate} makes it {rate.period * rate.decimate:.6g} s.")
+        notes.append(f"Decimation by {rate.decimate} makes it {rate.period * rate.decimate:.6g} {unit}.")
     records: dict[str, list[Record]] = {role: [] for role in logs}
-    for role, found in logs.items():
-        for log in found:
-            sampling = samplings[log]
-            notes += [*log.notes, *sampling.notes, *rate.check(log, sampling)]
-            kept, dropped = fitness.long_enough(list(rate.records(log, sampling)), settings)
+    for role, found in read.items():
+        for inside in found:
+            for log in inside:
+                notes += [*log.notes, *samplings[log].notes, *rate.check(log, samplings[log])]
+            parts = [list(rate.records(log, samplings[log])) for log in inside]
+            kept, dropped = fitness.long_enough(parts, signals, settings)
             records[role] += kept
             notes += dropped
     notes += fitness.review(signals, records, settings.warmup)
@@ -63,34 +69,61 @@ def read_dataset(
         settings.warmup,
         first.columns or {},
         tuple(dict.fromkeys(notes)),
-        _reading(first, rate),
+        _reading(first, settings),
         settings.hold,
         dict(settings.delay or {}),
+        unit,
     )
 
 
-def _sample_time(
-    train: Sequence[RawLog], samplings: Mapping[RawLog, Sampling], settings: DataSettings
-) -> tuple[float, str]:
+def time_unit(logs: Sequence[RawLog], settings: DataSettings) -> str:
+    """The unit in which the logs' times now are."""
+    units = {log.times.unit: log.name for log in logs if log.times is not None and log.times.unit}
+    if len(units) > 1:
+        listing = " and ".join(f"{name} in {unit}" for unit, name in units.items())
+        raise InputError(
+            f"The times have different units: {listing}. Name the unit of the physics, to which all are then "
+            f'converted:  physics_time_unit = "{next(iter(units))}"'
+        )
+    return settings.physics_time_unit or next(iter(units), "s")
+
+
+def _rate(
+    train: Sequence[RawLog], samplings: Mapping[RawLog, Sampling], settings: DataSettings, unit: str, continuous: bool
+) -> Rate:
     """The sample time before decimation, and where it comes from. Only training data has a say."""
     if settings.sample_time == 0:
-        raise InputError("sample_time must be above 0. Give the seconds between samples.")
-    if settings.sample_time is not None:
-        return settings.sample_time, "as sample_time says"
+        raise InputError("sample_time must be above 0. Give the time between samples.")
+    rigid = settings.decimate > 1 or not continuous
+    changes = settings.resample, settings.decimate
+    if (period := settings.sample_time) is not None:
+        own = [samplings[log] for log in train]
+        # A setting that no training record bears out is a mistake, most often about the unit.
+        refuted = all(each.period and not each.uneven and abs(each.period / period - 1) > SAME_RATE for each in own)
+        return Rate(period, "as sample_time says", unit, *changes, rigid or refuted, all(each.uneven for each in own))
     for log in sorted(train, key=lambda each: -len(each.u)):
         sampling = samplings[log]
         if sampling.period is not None:
-            return sampling.period, f"from {sampling.origin} in {log.name}"
+            origin = f"from {sampling.origin} in {log.name}"
+            return Rate(sampling.period, origin, unit, *changes, rigid, sampling.uneven)
     if train[0].times is not None:
-        raise fitness.too_short(train[0].name, len(train[0].u), settings)
+        raise fitness.too_short(train[0].name, len(train[0].u), fitness.FEWEST_MEASUREMENTS, settings)
     raise InputError(
         f"The sample time is not known: {train[0].name} has no column that is recognisably time.\n"
-        "Give the seconds between samples:  sample_time = 0.1\n"
+        "Give the time between samples:  sample_time = 0.1\n"
         'Or give the time column, by name or by position from 0:  time = "clock"'
     )
 
 
-def _origin_notes(logs: Iterable[RawLog]) -> list[str]:
+def _uneven_notes(logs: Sequence[RawLog], unit: str) -> list[str]:
+    if not logs:
+        return []
+    steps = np.concatenate([np.diff(log.times.values) for log in logs if log.times])
+    subject = f"{logs[0].name} and {len(logs) - 1} more are" if len(logs) > 1 else f"{logs[0].name} is"
+    return [f"{subject} sampled unevenly, with steps from {steps.min():.4g} to {steps.max():.4g} {unit}."]
+
+
+def origin_notes(logs: Iterable[RawLog]) -> list[str]:
     """Which column became which signal, said once for all the logs that agree."""
     alike: dict[str, list[str]] = {}
     for log in logs:
@@ -101,60 +134,17 @@ def _origin_notes(logs: Iterable[RawLog]) -> list[str]:
     ]
 
 
-def _reading(settings: FileSettings, rate: Rate) -> dict[str, Any]:
-    values = {name: getattr(settings, name) for name in LASTING_SETTINGS}
-    values |= {"resample": rate.resample or None, "decimate": rate.decimate if rate.decimate > 1 else None}
+def _reading(first: FileSettings, settings: DataSettings) -> dict[str, Any]:
+    """Plain values and lists, as a model file holds them. A number in one record's table says nothing of the next."""
+    values = {name: getattr(first, name) for name in LASTING_SETTINGS}
+    values |= {"resample": settings.resample or None, "decimate": settings.decimate if settings.decimate > 1 else None}
+    values["physics_time_unit"] = settings.physics_time_unit
+    for kind in KNOWN:
+        columns = {name: key for name, key in (getattr(first, kind) or {}).items() if isinstance(key, str)}
+        values[kind] = [list(entry) for entry in {**(getattr(settings, kind) or {}), **columns}.items()] or None
     return {name: value for name, value in values.items() if value is not None}
 
 
-@dataclass(frozen=True, eq=False)
-class SimulationData:
-    """The records to simulate. `positions[i]` says where each row of the user's file lies among record i's samples."""
-
-    records: tuple[Record, ...]
-    positions: tuple[Array, ...]
-    notes: tuple[str, ...]
-
-    def rows(self, outputs: Sequence[Array]) -> Array:
-        """From one simulated (samples, outputs) array a record, one row for each row of the user's file."""
-        return np.vstack([_at(simulated, at) for simulated, at in zip(outputs, self.positions, strict=True)])
-
-
-def _at(simulated: Array, positions: Array) -> Array:
-    samples = np.arange(len(simulated))
-    if np.array_equal(samples, positions):
-        return simulated
-    return np.column_stack([np.interp(positions, samples, column) for column in simulated.T])
-
-
-def read_for_simulation(
-    signals: Signals,
-    source: Any,
-    sample_time: float,
-    columns: Mapping[str, str | int],
-    warmup: int,
-    reading: Mapping[str, Any] | None = None,
-) -> SimulationData:
-    """Data for a model with this `sample_time`, `columns` and `reading`. Outputs after each warm-up are not read."""
-    settings = build(DataSettings, {**(reading or {}), "columns": columns, "warmup": warmup})
-    rate = Rate(sample_time / settings.decimate, "as in the training files", settings.resample, settings.decimate)
-    logs = [read_log(found, signals, warmup) for found in find_sources(source, "data", settings)]
-    records: list[Record] = []
-    positions = []
-    notes = _origin_notes(logs)
-    for log in logs:
-        sampling = find_sampling(log, rate.resample)
-        notes += [*log.notes, *sampling.notes, *rate.check(log, sampling)]
-        for part in sampling.parts(len(log.u)):
-            positions.append(rate.positions(log, sampling, part))
-            # Blanked before any filter, which would otherwise carry later measurements into the warm-up.
-            log.y[part][positions[-1] > warmup - 1e-6] = np.nan
-        records += rate.records(log, sampling)
-    for record in records:
-        record.y[warmup:] = np.nan
-        absent = [name for name, column in zip(signals.outputs, record.y.T, strict=True) if np.isnan(column).all()]
-        if absent and warmup:
-            notes.append(f"Warning: {record.name} has no measured {', '.join(absent)} to find its initial state from.")
-    if rate.decimate > 1:
-        notes.append(f"The model takes one step in {rate.decimate} rows; the rows between are interpolated.")
-    return SimulationData(tuple(records), tuple(positions), tuple(notes))
+def recalled(reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The `[data]` settings that a dataset's or a model's `reading` stands for."""
+    return {name: dict(value) if name in KNOWN else value for name, value in reading.items()}

@@ -7,40 +7,57 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.data.settings import DataSettings
+from graphaug.data.time.spacing import LOGGER_ROWS
 from graphaug.errors import InputError
 from graphaug.settings_check import shown
 from graphaug.signals import Signals
 
-FEWEST_SAMPLES = 20
+# Fewer measurements cannot both find a record's initial state and say anything about the physics.
+FEWEST_MEASUREMENTS = 5
 # The squares of larger values, and of their sums, overflow.
 LARGEST_VALUE = 1e150
 
 
-def long_enough(parts: Sequence[Record], settings: DataSettings) -> tuple[list[Record], list[str]]:
-    """The parts of one log that are long enough, and a note on the rest. Refuses if none is left."""
-    needed = _needed(settings)
-    kept, short = [part for part in parts if len(part) >= needed], [part for part in parts if len(part) < needed]
+def long_enough(
+    logs: Sequence[Sequence[Record]], signals: Signals, settings: DataSettings
+) -> tuple[list[Record], list[str]]:
+    """The parts of one source's logs that are long enough, and a note on the rest. Refuses if none is left."""
+    kept, short = [], []
+    for parts in logs:
+        for part in parts:
+            has, needed = _has_and_needs(part, len(parts) > 1, signals, settings)
+            if has >= needed:
+                kept.append(part)
+            else:
+                short.append((has, needed, part.name))
     if not kept:
-        longest = max(parts, key=len)
-        raise too_short(longest.name, len(longest), settings)
+        has, needed, name = max(short)
+        raise too_short(name, has, needed, settings)
     if not short:
         return kept, []
     others = f" and {len(short) - 1} more" if len(short) > 1 else ""
-    return kept, [f"{short[0].name}{others}: left out, with {sum(map(len, short))} samples; a record needs {needed}."]
+    total = sum(has for has, _, _ in short)
+    return kept, [f"{short[0][2]}{others}: left out, with {total} samples; a record needs {short[0][1]}."]
 
 
-def too_short(name: str, samples: int, settings: DataSettings) -> InputError:
-    needed = _needed(settings)
+def _has_and_needs(record: Record, fragment: bool, signals: Signals, settings: DataSettings) -> tuple[int, int]:
+    """A logger's rows count as they are. In a short record, or one with times of its own, only measured ones do."""
+    after_warmup = (settings.warmup or 0) + 1
+    if len(record.start) == len(signals.states):
+        return record.measured, 1
+    if fragment or (record.times is None and len(record) >= LOGGER_ROWS):
+        return len(record), max(LOGGER_ROWS, after_warmup)
+    return record.measured, max(FEWEST_MEASUREMENTS, after_warmup)
+
+
+def too_short(name: str, samples: int, needed: int, settings: DataSettings) -> InputError:
     changed = " after decimation or resampling" if settings.decimate > 1 or settings.resample else ""
-    way_out = f"Lower warmup = {settings.warmup}, or give" if needed > FEWEST_SAMPLES else "Give"
+    lower = needed == (settings.warmup or 0) + 1 > FEWEST_MEASUREMENTS
+    way_out = f"Lower warmup = {settings.warmup}, or give" if lower else "Give"
     return InputError(
-        f"{name} has {samples} sample{'s' * (samples > 1)}{changed}, and at least {needed} are needed. "
+        f"{name} has {samples} sample{'s' * (samples != 1)}{changed}, and at least {needed} are needed. "
         f"{way_out} a longer recording."
     )
-
-
-def _needed(settings: DataSettings) -> int:
-    return max(FEWEST_SAMPLES, (settings.warmup or 0) + 1)
 
 
 def review(signals: Signals, records: Mapping[str, Sequence[Record]], warmup: int | None) -> list[str]:
@@ -50,8 +67,9 @@ def review(signals: Signals, records: Mapping[str, Sequence[Record]], warmup: in
         measured = np.zeros(len(signals.outputs), dtype=bool)
         for record in found:
             missing = np.isnan(record.y)
-            measured |= [not column[warmup:].all() for column in missing.T]
-            if count := int(np.count_nonzero(missing)):
+            first = 0 if len(record.start) == len(signals.states) else record.warmup_rows(warmup or 0)
+            measured |= [not column[first:].all() for column in missing.T]
+            if record.times is None and (count := int(np.count_nonzero(missing))):
                 notes.append(f"{record.name}: {count} missing output value{'s' * (count > 1)} left out of the loss.")
         if not measured.all():
             raise InputError(

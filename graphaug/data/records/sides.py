@@ -1,7 +1,7 @@
 """The two sides of a source, its inputs and its outputs, each as a table and the columns to take from it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ from graphaug.data.formats.named_arrays import arrays_table, as_array, matrix_co
 from graphaug.data.formats.table import Column, Table
 from graphaug.data.records.selection import CONVENTIONAL, Request, find_column, no_column, rises_evenly, select
 from graphaug.data.records.sources import Part, Source
+from graphaug.data.settings import KNOWN
+from graphaug.data.time.time_column import has_time
 from graphaug.errors import InputError
 from graphaug.settings_check import shown
 from graphaug.signals import Signals
@@ -25,11 +27,41 @@ class Side:
     found: Mapping[str, int]
 
 
-def find_sides(source: Source, signals: Signals, simulating: bool) -> tuple[Side, Side]:
-    """The inputs and the outputs. Data to simulate on may lack outputs, if it has inputs to give it a length."""
+def load(source: Source, signals: Signals) -> Source:
+    """The source with the table of each part that is more than a bare array."""
+    parts = []
+    for part in source.parts:
+        bare = len(source.parts) == 2 and not (isinstance(part.content, Path | Mapping) or is_frame(part.content))
+        own = replace(source, settings=part.settings or source.settings)
+        parts.append(part if bare else replace(part, table=_table(own, part, _wanted(own, signals))))
+    return replace(source, parts=tuple(parts))
+
+
+def _wanted(source: Source, signals: Signals) -> list[str]:
+    settings = source.settings
+    known = [key for kind in KNOWN for key in (getattr(settings, kind) or {}).values()]
+    keys = (*signals.inputs, *signals.outputs, *(settings.columns or {}).values(), settings.time, settings.group)
+    return [key for key in (*keys, *known, *CONVENTIONAL.values()) if isinstance(key, str)]
+
+
+def partial_sides(source: Source, signals: Signals) -> tuple[Side, Side]:
+    """Those inputs and outputs that one of several joined files has."""
+    table = _table(source, source.parts[0], _wanted(source, signals))
     mapped = source.settings.columns or {}
-    keys = (*signals.inputs, *signals.outputs, *mapped.values(), source.settings.time, *CONVENTIONAL.values())
-    wanted = [key for key in keys if isinstance(key, str)]
+    inputs, outputs = (
+        Side(own, table, select(table, Request(kind, own, others, mapped, False, False)))
+        for kind, own, others in (
+            ("input", signals.inputs, signals.outputs),
+            ("output", signals.outputs, signals.inputs),
+        )
+    )
+    _check_distinct([inputs, outputs], table)
+    return inputs, outputs
+
+
+def find_sides(source: Source, signals: Signals, simulating: bool) -> tuple[Side, Side]:
+    """The inputs and the outputs. Data to simulate on may lack outputs, if inputs or times give it a length."""
+    mapped, wanted = source.settings.columns or {}, _wanted(source, signals)
     apart = len(source.parts) == 2
     whole = None if apart else _table(source, source.parts[0], wanted)
     if simulating and not _positions_apply(source, whole, signals):
@@ -43,7 +75,8 @@ def find_sides(source: Source, signals: Signals, simulating: bool) -> tuple[Side
         table = whole or _table_of_one_side(source, part, request, wanted)
         sides.append(Side(request.signals, table, select(table, request)))
         absent = [name for name in request.signals if name not in sides[-1].found]
-        if absent and not (simulating and request.kind == "output" and signals.inputs):
+        excused = simulating and request.kind == "output" and (signals.inputs or has_time(table, source.settings))
+        if absent and not excused:
             if whole and request.kind == "input" and not simulating:
                 absent += [name for name in signals.outputs if name not in select(whole, requests[1])]
             raise no_column(table, request, absent, taken(sides, table))
@@ -64,6 +97,8 @@ def _positions_apply(source: Source, whole: Table | None, signals: Signals) -> b
 
 def _table(source: Source, part: Part, wanted: Sequence[str], width: int | None = None) -> Table:
     name, content = part.name, part.content
+    if part.table is not None:
+        return part.table
     if isinstance(content, Path):
         return read_file(content, name, source.settings, wanted)
     if is_frame(content):

@@ -10,8 +10,8 @@ from graphaug.data.record import Record
 TAPS_PER_SAMPLE = 10
 
 
-def resample(record: Record, elapsed: Array, sample_time: float) -> Record:
-    """`record`, logged `elapsed` seconds after its first sample, on a grid that starts there.
+def resample(record: Record, elapsed: Array, sample_time: float, unit: str = "s") -> Record:
+    """`record`, logged `elapsed` after its first sample, on a grid that starts there.
 
     Outputs are interpolated linearly. An input is held from each sample to the next, as the model holds it, and is
     averaged over each new step. A coarser grid is reached through a fine one and the anti-alias filter.
@@ -21,7 +21,9 @@ def resample(record: Record, elapsed: Array, sample_time: float) -> Record:
     usual = float(np.median(np.diff(elapsed)))
     factor = max(1, round(min(sample_time / usual, 1e18)))
     step = sample_time / factor
-    check_expanded(f"{record.name}, resampled at {sample_time:g} s,", 8 * elapsed[-1] / step * (_width(record) + 2))
+    check_expanded(
+        f"{record.name}, resampled at {sample_time:g} {unit},", 8 * elapsed[-1] / step * (_width(record) + 2)
+    )
     count = int(elapsed[-1] / step + 1e-6) + 1
     edges = step * np.arange(count + 1)
     held_until = np.append(elapsed, max(edges[-1], elapsed[-1]) + usual)
