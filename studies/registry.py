@@ -32,6 +32,7 @@ STUDIES = {
     "tanks": Study("accuracy.tanks", "searches on the measured cascaded tanks"),
     "bouc-wen": Study("accuracy.bouc_wen", "a search on the Bouc-Wen benchmark"),
     "recovery": Study("accuracy.recovery", "whether searches name planted defects"),
+    "equations": Study("equations.study", "whether searches return the missing equation of textbook systems"),
     "strategies": Study("accuracy.strategies", "the search strategies at equal budgets"),
     "speed": Study("cost.speed", "time to the paper's accuracy, beside other tools"),
     "scale": Study("cost.scale", "cost against workers, samples and parameters"),
@@ -56,11 +57,15 @@ _OPTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "out": (Path, "DIR", "keep the run folders here"),
     "only": (lambda text: text.split(","), "NAMES", "run only the parts that match these names or patterns"),
     "seeds": (_number(int), "N", "how many seeds to run"),
+    "first_seed": (_number(int, 0), "N", "the first seed to run"),
+    "set": (str, "NAME", "the systems to run: development, held-out or all"),
+    "trouble": (str, "NAME", "what spoils the data: disturbance, drift, feedback, spikes or noisy-sensor"),
     "budget": (_number(float, 0.1), "S", "seconds for each search, or for each timed run"),
     "jobs": (_number(int), "N", "processes to use; by default one for each core"),
     "samples": (_number(int, 200), "N", "samples to train on"),
     "hidden": (lambda text: tuple(map(_number(int), text.split(","))), "N,N", "units in each hidden layer"),
 }
+_FLAGS = {"side_by_side": "run as many searches at a time as there are jobs, each with one"}
 
 
 def run_study(name: str, arguments: Sequence[str] = ()) -> None:
@@ -71,8 +76,11 @@ def run_study(name: str, arguments: Sequence[str] = ()) -> None:
     function = STUDIES[name].function
     parser = argparse.ArgumentParser(prog=f"graphaug study {name}", description=inspect.getdoc(function))
     for option, parameter in inspect.signature(function).parameters.items():
-        default = parameter.default
+        default, flag = parameter.default, f"--{option.replace('_', '-')}"
+        if option in _FLAGS:
+            parser.add_argument(flag, action="store_true", help=_FLAGS[option])
+            continue
         kind, metavar, meaning = _OPTIONS.get(option) or (_number(type(default)), "N", option.replace("_", " "))
         meaning += " (default: %(default)s)" if default else ""
-        parser.add_argument(f"--{option.replace('_', '-')}", type=kind, default=default, metavar=metavar, help=meaning)
+        parser.add_argument(flag, type=kind, default=default, metavar=metavar, help=meaning)
     function(**vars(parser.parse_args(arguments)))

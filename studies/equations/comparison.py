@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 
 from graphaug.arrays import Array
 from graphaug.studies.equations.problems import Problem
-from graphaug.studies.equations.system import ON_ARRAYS, Defect, Equations
+from graphaug.studies.equations.system import IN_SYMBOLS, ON_ARRAYS, Defect, Equations, symbols
 from graphaug.studies.equations.truth import advance
 
 # Of each kind of point. Many times the unknowns, and enough to meet a kink that a twentieth of the data passes.
@@ -33,8 +33,7 @@ class Match(NamedTuple):
 
 def read(text: str, names: Sequence[str]) -> sympy.Expr:
     """An equation in `names`, which may be words that SymPy otherwise keeps for itself."""
-    known: dict[str, Any] = {"clip": lambda a, low, high: sympy.Min(sympy.Max(a, low), high)}
-    return sympy.sympify(text, locals=known | {name: sympy.Symbol(name, real=True) for name in names})
+    return sympy.sympify(text, locals={**IN_SYMBOLS, **dict(zip(names, symbols(names), strict=True))})
 
 
 def _sign_off_the_jump(a: Array) -> Array:
@@ -89,14 +88,14 @@ class Comparison:
         system, truth = self.problem.system, self.problem.truth
         rows = [name for name in self.rows if name in equations]
         chosen, points = [self.rows.index(name) for name in rows], self.x.shape[1]
-        symbols = [sympy.Symbol(name, real=True) for name in (*system.states, *extra, *system.inputs)]
-        claimed = sympy.lambdify(symbols, [equations[name] for name in (*rows, *extra)], "numpy")
+        signals = symbols([*system.states, *extra, *system.inputs])
+        claimed = sympy.lambdify(signals, [equations[name] for name in (*rows, *extra)], "numpy")
         centre, spread = self.x.mean(axis=1, keepdims=True), self.x.std(axis=1, keepdims=True)
         basis = np.vstack([(self.x - centre) / spread, np.ones(points)])
-        first_map = self._first_map(sympy.lambdify(symbols, [equations[n] for n in extra], "numpy"), centre, spread)
+        first_map = self._first_map(sympy.lambdify(signals, [equations[n] for n in extra], "numpy"), centre, spread)
         sizes = (first_map @ basis).std(axis=1, keepdims=True)
         at_first = [*self.x[: self.count], *first_map @ basis, *self.u]
-        spans = [_stacked(sympy.lambdify(symbols, list(excused.get(n, ())), "numpy")(*at_first), points) for n in rows]
+        spans = [_stacked(sympy.lambdify(signals, list(excused.get(n, ())), "numpy")(*at_first), points) for n in rows]
         inverses = [np.linalg.pinv(np.nan_to_num(span)) for span in spans]
 
         def left_over(gap: Array) -> Array:

@@ -13,6 +13,7 @@ import sympy
 
 from graphaug.studies.equations.comparison import Comparison, Match, read
 from graphaug.studies.equations.problems import Problem
+from graphaug.studies.equations.system import symbols
 
 TOLERANCE = 0.05
 # The right form leaves only rounding and a smoothed corner, whereas a mimic that is fitted to the data leaves more.
@@ -104,7 +105,7 @@ class _Case:
             return False
         if any(row not in self.equations for row in (*self.changed, *own)):
             return False
-        at_rest = {sympy.Symbol(name, real=True): 0 for name in self.extra if name not in own}
+        at_rest = dict.fromkeys(symbols(name for name in self.extra if name not in own), 0)
         equations = {row: self.equations[row].subs(at_rest) for row in (*self.changed, *own)}
         return _holds(self.comparison.match(equations, own, self._terms_of_others(step, equations)))
 

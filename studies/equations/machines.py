@@ -85,7 +85,7 @@ MACHINES = {
         substeps=3,
         defects={
             "wall-hardening": Defect("link1 += k3*q1**3", {"k3": 1.5e6}),
-            "link-hardening": Defect("link4 += k3*(q4 - q3)**3", {"k3": 4e6}),
+            "link-hardening": Defect("link3 += k3*(q3 - q2)**3", {"k3": 2e6}),
             "drag": Defect("v6' += -drag*v6*abs(v6)/tip", {"drag": 3.0}),
             "absorber": Defect(
                 "pull = frequency**2*(z - q4) + decay*(w - v4); v4' += load*pull/m; z' = w; w' = -pull",
@@ -125,7 +125,7 @@ MACHINES = {
         sample_time=3e-5,
         defects={
             "diode": Defect("drain += leak*(exp(slope*v) - 1)", {"leak": 6e-4, "slope": 1.8}),
-            "core-saturation": Defect("inductance = inductance/(1 + core*i**2)", {"core": 1500.0}),
+            "core-saturation": Defect("inductance = inductance/(1 + core*i**2)", {"core": 500.0}),
             "clamp": Defect("drain += conductance*max(v - knee, 0)", {"conductance": 0.008, "knee": 0.8}),
             "absorption": Defect(
                 "drain += conductance*(v - z); z' = (v - z)/lag", {"conductance": 0.003, "lag": 2e-4}, {"z": "v"}

@@ -22,7 +22,7 @@ from graphaug.studies.equations.development import DEVELOPMENT
 from graphaug.studies.equations.held_out import HELD_OUT
 from graphaug.studies.equations.system import ON_ARRAYS, Defect, Equation, Equations, System
 from graphaug.studies.equations.troubles import TROUBLES, applies, sensor_noise, troubled
-from graphaug.studies.equations.truth import Run, Truth, experiment
+from graphaug.studies.equations.truth import Run, Truth, experiments
 from graphaug.studies.systems.plant import NoisyRecord, measure
 
 SYSTEMS = DEVELOPMENT | HELD_OUT
@@ -66,9 +66,9 @@ class Problem:
 
     @cached_property
     def harder_runs(self) -> tuple[Run, ...]:
-        """New experiments, half as hard again and with no trouble."""
-        rng = _generator(self.name, self.seed, "harder")
-        return tuple(self.truth.run(*experiment(self.system, HARDER, rng)) for _ in self.runs)
+        """New inputs that are half as large again, from starts that lie half as far out again, with no trouble."""
+        starts, rng = (_generator(self.name, self.seed, purpose) for purpose in ("starts", "harder"))
+        return tuple(self.truth.run(*each) for each in experiments(self.system, HARDER, starts, rng))
 
     @cached_property
     def harder(self) -> tuple[NoisyRecord, ...]:
@@ -82,19 +82,19 @@ def draw(name: str, seed: int, trouble: str | None = None, defect: str | None = 
 
     A trouble changes neither the defect, nor the nominal parameters, nor the planned inputs.
     """
-    system = SYSTEMS[_known("system", name, list(SYSTEMS))]
+    system = SYSTEMS[known("system", name, list(SYSTEMS))]
     if trouble is not None:
-        _known(f"trouble for {name}", trouble, [each for each in TROUBLES if applies(each, system)])
+        known(f"trouble for {name}", trouble, [each for each in TROUBLES if applies(each, system)])
     if defect is None:
         rng = _generator(name, seed, "defect")
         defect = SOUND if rng.random() < SOUND_SHARE else str(rng.choice(list(system.defects)))
-    _known(f"defect of {name}", defect, [*system.defects, SOUND])
+    known(f"defect of {name}", defect, [*system.defects, SOUND])
     truth = _truth(system, system.defects.get(defect, Defect()), _generator(name, seed, "constants"))
 
     rng = _generator(name, seed, "experiment")
     off = {each: 1 + rng.choice([-1, 1]) * rng.uniform(0.1, 0.3) for each in system.free}
     nominal = {each: float(value * off.get(each, 1)) for each, value in system.parameters.items()}
-    calm = [truth.run(*experiment(system, 1.0, rng)) for _ in range(system.records)]
+    calm = [truth.run(*each) for each in experiments(system, 1.0, _generator(name, seed, "starts"), rng)]
     deviation = np.vstack([run.y for run in calm]).std(axis=0)
     noise = sensor_noise(trouble, deviation * 0.005 * 4 ** rng.random(len(deviation)))
     logged = [troubled(trouble, truth, run, noise, deviation, rng) for run in calm]
@@ -103,7 +103,8 @@ def draw(name: str, seed: int, trouble: str | None = None, defect: str | None = 
     return Problem(name, seed, trouble, defect, _baseline(system, nominal), dataset, truth, runs, noise)
 
 
-def _known(kind: str, name: str, choices: list[str]) -> str:
+def known(kind: str, name: str, choices: list[str]) -> str:
+    """`name`, if it is among the choices."""
     if name not in choices:
         raise InputError(f'There is no {kind} called "{name}". Choose from: {", ".join(choices)}.')
     return name

@@ -5,11 +5,12 @@ gives a state's rate, or its next value in a discrete system. The same lines mak
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import sympy
 
 Functions = Mapping[str, Callable[..., Any]]
 Equation = Callable[[Any, Any, Any], list[Any]]
@@ -24,6 +25,16 @@ ON_FLOATS: Functions = {
     "sign": lambda a: (a > 0) - (a < 0),
     "clip": lambda a, low, high: low if a < low else high if a > high else a,
 }
+IN_SYMBOLS: Functions = {
+    **{name: getattr(sympy, name) for name in ("sin", "cos", "tanh", "exp", "sqrt", "sign")},
+    "max": sympy.Max,
+    "min": sympy.Min,
+    "clip": lambda a, low, high: sympy.Min(sympy.Max(a, low), high),
+}
+
+
+def symbols(names: Iterable[str]) -> list[sympy.Symbol]:
+    return [sympy.Symbol(name, real=True) for name in names]
 
 
 @dataclass(frozen=True)

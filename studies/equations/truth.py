@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from graphaug.arrays import Array
 from graphaug.studies.equations.system import ON_FLOATS, Defect, Drive, Equation, Equations, System
@@ -12,6 +14,8 @@ from graphaug.studies.systems.plant import multisine
 
 # From the sample's number, the planned inputs and the noise-free outputs, to the inputs that are applied.
 Controller = Callable[[int, list[float], list[float]], list[float]]
+# Across the jump of a sign, Runge-Kutta is of first order only, and takes this many times the steps.
+AT_A_JUMP = 8
 
 
 class Run(NamedTuple):
@@ -45,6 +49,7 @@ class Truth:
         late = list(system.inputs).index(self.defect.delay[0]) if self.defect.delay else None
         whole, fraction = divmod(self.delay, 1)
         parts = [(int(whole) + 1, fraction), (int(whole), 1 - fraction)] if fraction else [(int(whole), 1.0)]
+        substeps = system.substeps * (AT_A_JUMP if "sign(" in self.defect.change else 1)
         states, outputs = [], []
         for k, push in enumerate(disturbance.tolist()):
             states.append(x)
@@ -57,8 +62,7 @@ class Truth:
                     acting[late] = rows[max(k - back, 0)][late]
                 if push:
                     acting[0] += push
-                steps = int(np.ceil(share * system.substeps))
-                x = advance(equations.rates, x, acting, p, share * system.sample_time, steps)
+                x = advance(equations.rates, x, acting, p, share * system.sample_time, ceil(share * substeps))
         return Run(np.array(rows).reshape(u.shape), np.array(states), np.array(outputs), disturbance)
 
 
@@ -77,20 +81,23 @@ def advance(rates: Equation, x: list[float], u: object, p: object, time: float, 
     return x
 
 
-def experiment(system: System, level: float, rng: np.random.Generator) -> tuple[list[float], Array]:
-    """A start and the inputs (samples, inputs) of one record. `level` widens both about their middles."""
-    start = [_within(*at, level, rng) if isinstance(at, tuple) else at for at in system.states.values()]
-    columns = [d.mean + level * d.size * _signal(d, system.samples, rng) for d in system.inputs.values()]
-    return start, np.array(columns).reshape(len(columns), system.samples).T
+def experiments(system: System, level: float, starts: Generator, rng: Generator) -> list[tuple[list[float], Array]]:
+    """Each record's start and inputs (samples, inputs). `level` widens both about their middles."""
+    planned = []
+    for _ in range(system.records):
+        start = [_within(*at, level, starts) if isinstance(at, tuple) else at for at in system.states.values()]
+        columns = [d.mean + level * d.size * _signal(d, system.samples, rng) for d in system.inputs.values()]
+        planned.append((start, np.array(columns).reshape(len(columns), system.samples).T))
+    return planned
 
 
-def _within(low: float, high: float, level: float, rng: np.random.Generator) -> float:
+def _within(low: float, high: float, level: float, rng: Generator) -> float:
     """A positive range widens by its ratio, so that it stays positive."""
     place = 0.5 + level * rng.uniform(-0.5, 0.5)
     return low * (high / low) ** place if low > 0 else low + (high - low) * place
 
 
-def _signal(drive: Drive, samples: int, rng: np.random.Generator) -> Array:
+def _signal(drive: Drive, samples: int, rng: Generator) -> Array:
     if drive.shape == "waves":
         return multisine(samples, np.arange(1, samples // drive.samples + 1), 1.0, rng)[:, 0]
     lengths = rng.integers(max(drive.samples // 3, 1), 5 * drive.samples // 3 + 1, samples)

@@ -5,14 +5,7 @@ from types import SimpleNamespace
 import sympy
 
 from graphaug.studies.equations.comparison import Comparison
-from graphaug.studies.equations.system import Equations
-
-SYMBOLIC = {
-    **{name: getattr(sympy, name) for name in ("sin", "cos", "tanh", "exp", "sqrt", "sign")},
-    "max": sympy.Max,
-    "min": sympy.Min,
-    "clip": lambda a, low, high: sympy.Min(sympy.Max(a, low), high),
-}
+from graphaug.studies.equations.system import IN_SYMBOLS, Equations
 
 
 def step(kind, reads, writes, delay=None, firm=True):
@@ -26,7 +19,7 @@ def explanation(steps, rates, outputs, parameters):
 def from_truth(problem, factor=1.0):
     """The true equations with the defect's constants times `factor`, and hidden states of another scale and origin."""
     system, truth, defect = problem.system, problem.truth, problem.truth.defect
-    equations = Equations(system, defect, SYMBOLIC)
+    equations = Equations(system, defect, IN_SYMBOLS)
     extra = [f"xa{index + 1}" for index in range(len(defect.start))]
     x = [*map(sympy.Symbol, system.states), *(sympy.Symbol(name) / -3 + 0.01 for name in extra)]
     u = list(map(sympy.Symbol, system.inputs))
