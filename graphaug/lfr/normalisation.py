@@ -23,8 +23,8 @@ class Scaling:
 class Normalisation:
     """Scalings of the inputs, the outputs and the baseline's states. Extra states have no units.
 
-    `pace[i]` is how far normalised state i typically moves in one sample, at most 1. It is in no equation of the model:
-    it tells the trainer how large a correction to that state is likely to be.
+    `pace[i]` is how far normalised state i typically moves in one sample, at most 1. It tells how large a correction to
+    that state is likely to be, and is in no equation but for the scale of a network before a relay.
     """
 
     u: Scaling

@@ -29,6 +29,7 @@ class BlockSamples:
     whole: tuple[bool, ...]
     inputs: Array
     effects: Array
+    is_formula: bool = False
 
 
 def block_samples(observation: Observation, limit: int = 2000) -> tuple[BlockSamples, ...]:
@@ -43,7 +44,8 @@ def _samples(observation: Observation, name: str, limit: int) -> BlockSamples:
     inputs = units_of(model.dynamics, sources).restore(values[np.isfinite(values).all(axis=1)][:limit])
     reads, writes = (tuple(formula_name(structure, port) for port in side) for side in (sources, targets))
     whole = tuple(_is_whole(structure, name, sources, target) for target in targets)
-    return BlockSamples(name, reads, writes, sources, targets, whole, inputs, block_effects(model, name, inputs))
+    effects, is_formula = block_effects(model, name, inputs), structure.block(name).kind == "formula"
+    return BlockSamples(name, reads, writes, sources, targets, whole, inputs, effects, is_formula)
 
 
 def block_effects(model: Model, name: str, inputs: Array) -> Array:

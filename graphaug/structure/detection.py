@@ -1,6 +1,6 @@
 """From a mask to a name: which of the catalogue's structures it is, contains, or is a sparse case of."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -9,6 +9,7 @@ from graphaug.errors import InputError
 from graphaug.settings import StructureSettings
 from graphaug.signals import Signals
 from graphaug.structure.catalogue import NAMES, OUTPUT_NAMES, STATE_NAMES, named, standard_name
+from graphaug.structure.forms.formula_text import spelt
 from graphaug.structure.matrices import mask
 from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge, Port
 from graphaug.structure.pruning import live_edges
@@ -17,6 +18,8 @@ from graphaug.structure.summary import block_ends, corrections, names, nonlinear
 from graphaug.structure.wiring import baseline_edges
 
 _MOST_NAMES = 3
+# A longer one would not fit a table's cell.
+_LONGEST_FORMULA = 24
 _Pairs = frozenset[tuple[Port, Port]]
 
 
@@ -32,7 +35,7 @@ class Detection:
 def detect(
     structure: Structure, weights: Mapping[Edge, float] | Array | None = None, threshold: float = 0.0
 ) -> Detection:
-    """Compare patterns of dependency; the kind, size and number of the learned blocks do not matter.
+    """Compare patterns of dependency; the kind, size and number of the learned blocks do not matter, nor does timing.
 
     With `weights`, by edge or as a matrix like `mask(structure)`, entries no larger than `threshold` are absent.
     """
@@ -50,14 +53,17 @@ def detect(
 
 
 def describe(structure: Structure) -> str:
-    """The name for tables: the user's own, the catalogue's, or a few words such as "p1->v1 +2 states"."""
+    """The name for tables: the user's own, the catalogue's, or a few words such as "p1**3->v1 +2 states +delay"."""
     if structure.name and standard_name(structure.name) is None:
         return structure.name
     pairs = corrections(structure)
-    if not pairs:
-        return "baseline"
-    name = _name(structure)
-    return name if name and name != "baseline" else _in_words(structure, pairs)
+    name = "baseline"
+    if pairs:
+        found = None if any(block.formula for block in structure.blocks) else _name(structure)
+        name = found if found and found != name else _in_words(structure, pairs)
+    delayed = any(timing.lateness for timing in structure.timing)
+    holds = sorted({timing.hold for timing in structure.timing} - {"constant"})
+    return " +".join([name, *["delay"] * delayed, *(f"{hold} input" for hold in holds)])
 
 
 @dataclass(frozen=True)
@@ -168,9 +174,15 @@ def _thinned(structure: Structure, weights: Mapping[Edge, float] | Array, thresh
 
 def _in_words(structure: Structure, pairs: set[tuple[Port, Port]]) -> str:
     edges, extra, _ = _extra_states(structure)
-    parts = [_arrow(reach.reads, reach.writes) for reach in nonlinear(structure)]
-    nonlinear_blocks = {block.name for block in structure.blocks if block.nonlinear}
-    linear = replace(structure, edges=tuple(edge for edge in edges if edge.source.block not in nonlinear_blocks))
+    ends = block_ends(Edge(edge.target, edge.source) for edge in edges)
+    parts = [
+        _arrow(_shape(structure, reach.block) or reach.reads, _written(structure, ends[reach.block]))
+        for reach in nonlinear(structure)
+    ]
+    told = {block.name for block in structure.blocks if block.nonlinear}
+    # What a formula with states of its own does directly, as a lag does, is part of those states.
+    told |= {s.block for s, t, _ in edges if structure.is_formula(s) and _is_state(t) and t.number in extra}
+    linear = replace(structure, edges=tuple(e for e in edges if not (e.source.learned and e.source.block in told)))
     # A wire that a nonlinear block has taken over is part of that block's correction.
     taken = {edge[:2] for edge in baseline_edges(structure.signals)} - {edge[:2] for edge in edges} if parts else set()
     linear_pairs = corrections(linear) & pairs - taken
@@ -179,12 +191,30 @@ def _in_words(structure: Structure, pairs: set[tuple[Port, Port]]) -> str:
     if terms and parts:
         words.append(f"+{len(terms)} linear")
     elif terms:
-        reads, writes = (names(structure, side) for side in zip(*terms, strict=True))
-        words.append(f"linear {_arrow(reads, writes)}")
+        reads, writes = zip(*terms, strict=True)
+        words.append(f"linear {_arrow(names(structure, reads), _written(structure, writes))}")
     if extra:
         words.append(f"+{len(extra)} state{'s' * (len(extra) > 1)}")
     # A table cell that starts with "+" is a formula to a spreadsheet.
     return " ".join(words if parts or terms else ["baseline", *words])
+
+
+def _shape(structure: Structure, name: str) -> tuple[str, ...]:
+    """A short formula without its gain, such as "p1**3"; nothing for any other block."""
+    block = structure.block(name)
+    if not block.formula or block.outputs > 1:
+        return ()
+    text = spelt(structure, block)[0].replace(" ", "").lstrip("+-")
+    gain, _, rest = text.partition("*")
+    if any(gain == constant.name for constant in block.formula.constants) and rest[:1] not in "*+-":
+        text = rest
+    return (text,) if len(text) <= _LONGEST_FORMULA else ()
+
+
+def _written(structure: Structure, targets: Collection[Port]) -> tuple[str, ...]:
+    """A parameter is named itself, and any other target by the signals that it changes."""
+    inside = sorted({p for p in targets if p.is_place and structure.signals.place[p.block].kind == "parameter"})
+    return (*names(structure, set(targets).difference(inside)), *map(structure.label, inside))
 
 
 def _arrow(reads: tuple[str, ...], writes: tuple[str, ...]) -> str:

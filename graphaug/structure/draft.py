@@ -46,7 +46,12 @@ class Draft:
         """A block joined to `reads` and `writes` by fixed unit edges, unless one of the two is empty."""
         if not reads or not writes:
             return
-        self.blocks.append(Block(name, len(reads), len(writes), kind, hidden, activation))
+        self.join(Block(name, len(reads), len(writes), kind, hidden, activation), reads, writes)
+
+    def join(self, block: Block, reads: Sequence[Port], writes: Sequence[Port]) -> None:
+        """Add `block`, with a fixed unit edge at each of its ports."""
+        name = block.name
+        self.blocks.append(block)
         self.weights |= dict.fromkeys(zip(reads, ports("z", len(reads), name), strict=True), 1.0)
         self.weights |= dict.fromkeys(zip(ports("w", len(writes), name), writes, strict=True), 1.0)
 

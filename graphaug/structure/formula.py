@@ -4,12 +4,15 @@ import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from graphaug.arrays import Array
 from graphaug.errors import InputError
-from graphaug.expression.node import Node, Variable, fold
+from graphaug.expression.node import Node, Variable, evaluate, fold
 from graphaug.expression.parsing import parse
 
 INPUT = re.compile("in([1-9][0-9]{0,3})")
@@ -76,6 +79,15 @@ class Formula:
     @property
     def nonlinear(self) -> bool:
         return not _is_affine(self.graph, {("z", i) for i in range(self.inputs)})
+
+    @cached_property
+    def weights(self) -> Array | None:
+        """The matrix (outputs, inputs) of a relay, which only adds up fixed multiples of its inputs; else None."""
+        if self.constants or self.nonlinear or not self.inputs:
+            return None
+        points = np.eye(self.inputs + 1)[1:]
+        values = np.array([value * np.ones(self.inputs + 1) for value in evaluate(self.graph, {"z": points})])
+        return None if values[:, 0].any() or not np.isfinite(values).all() else values[:, 1:]
 
 
 class _Parsed(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.errors import InputError
 from graphaug.structure.ports import ONE, Edge, Port
-from graphaug.structure.wiring import Wiring, baseline_edges
+from graphaug.structure.wiring import Wiring, arguments, baseline_edges
 
 Like = TypeVar("Like", bound=Wiring)
 _PAPER_ORDER = ("x", "u", "one", "inner", "z", "rate", "into", "w", "next", "y")
@@ -47,9 +47,16 @@ def graph_ports(structure: Wiring, extended: bool = True) -> list[Port]:
     return sorted(everything, key=lambda port: _PAPER_ORDER.index(port.kind))
 
 
+def place_ports(structure: Wiring) -> list[Port]:
+    """Both ports of every place in the physics, used or not."""
+    return [Port(kind, 0, place.name) for place in structure.signals.places for kind in ("inner", "into")]
+
+
 def inner_links(structure: Wiring) -> list[tuple[Port, Port]]:
-    """The edges of G_LFR that are not entries of W: P_b, P_a, and from each integrated extra state's rate."""
+    """The edges of G_LFR that are not entries of W: P_b, P_a, to places, and from extra states' rates."""
     links = [(z, w) for w in structure.sources if w.kind == "w" for z in structure.feeders(w)]
+    given, read = arguments(structure.signals), [port for port in structure.sources if port.is_place]
+    links += [(given[i], port) for port in read for i in structure.signals.place[port.block].reads]
     return links + [(Port("rate", state), Port("next", state)) for state in structure.integrated]
 
 
@@ -83,7 +90,8 @@ def from_adjacency(matrix: LabelledMatrix | Array, like: Like) -> Like:
 
 def from_links(links: Mapping[tuple[Port, Port], float | None], like: Like) -> Like:
     """The structure whose G_LFR has `links`, with their weights. The blocks' own patterns may be left out."""
-    sources, targets = set(like.sources), set(like.targets)
+    sources = {*like.sources, *(port for port in place_ports(like) if port.kind == "inner")}
+    targets = {*like.targets, *(port for port in place_ports(like) if port.kind == "into")}
     edges = [Edge(*link, weight) for link, weight in links.items() if link[0] in sources and link[1] in targets]
     structure = replace(like, edges=tuple(edges), name="")
     known = {*inner_links(like), *inner_links(structure), *((edge.source, edge.target) for edge in edges)}

@@ -111,8 +111,13 @@ def _emit(structure: Structure, routes: Routes, signal: Port, source: Port, gain
 def _silence(structure: Structure, routes: Routes, edges: tuple[Edge, ...]) -> Routes | None:
     """Make `edges` carry nothing. A free one can be zero; a fixed one needs a block output that can be.
 
-    A formula is left to start where it says.
+    A formula is left to start where it says, but a relay passes the demand on to what feeds it.
     """
+    for relay in {edge.source.block for edge in edges if edge.weight and structure.relay(edge.source) is not None}:
+        for z in ports("z", structure.block(relay).inputs, relay):
+            if (quiet := _silence(structure, routes, structure.incoming.get(z, ()))) is None:
+                return None
+            routes = replace(quiet, carried={**quiet.carried, z: None})
     sources = [edge.source for edge in edges if edge.weight and not structure.is_formula(edge.source)]
     if any(not adjustable(structure, source) or routes.carried.get(source) for source in sources):
         return None

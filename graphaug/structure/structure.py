@@ -52,17 +52,31 @@ class Structure(Wiring):
         extra_states: int = 0,
         remove: Iterable[Any] = (),
         name: str = "",
+        units: str = "normalised",
+        timing: Mapping[str, Any] | None = None,
+        state_units: Mapping[str, Any] | None = None,
+        sample_time: float | None = None,
     ) -> "Structure":
         """The edges of `baseline` itself, less `remove`, plus `edges`.
 
         "p1 -> v1+" is a free edge and "p1 -> v1+ = 0.5" a fixed one; so are ("p1", "v1+") and ("p1", "v1+", 0.5).
         "p1, v1 -> net -> v1'" joins a block by unit edges. `blocks` maps a name to its options (kind, hidden,
-        activation) or to a `torch.nn.Module`.
+        activation; or formula, constants) or to a `torch.nn.Module`. "[k2]" is a place in the physics.
+
+        With `units="user"`, the weights that are written out are in the user's units. `timing` maps an input to its
+        options: delay (a time, which needs `sample_time`) or delay_samples, hold, and estimate. `state_units` maps an
+        extra state to its scale, or to (offset, scale).
         """
         signals = getattr(baseline, "signals", baseline)
         if not isinstance(signals, Signals):
             raise InputError(f"Structure.from_edges takes the Baseline first, then the edges, and got {baseline!r}.")
-        return Structure.of(edge_list.from_edges(signals, edges, blocks, extra_states, remove, name))
+        more: dict[str, Any] = {
+            "units": units,
+            "timing": timing,
+            "state_units": state_units,
+            "sample_time": sample_time,
+        }
+        return Structure.of(edge_list.from_edges(signals, edges, blocks, extra_states, remove, name, **more))
 
     def to_toml(self) -> str:
         """The text of a structure file."""

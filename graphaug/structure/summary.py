@@ -60,14 +60,17 @@ def block_ends(edges: Iterable[Edge]) -> dict[str, set[Port]]:
 def signals_of(signals: Signals, port: Port) -> list[Port]:
     """The states ("x"), inputs ("u") and outputs ("y") that a port outside the learned blocks stands for.
 
-    An argument of h_base stands for the outputs that read it: changing it changes no state.
+    An argument of h_base stands for the outputs that read it: changing it changes no state. A place
+    stands for what it is made of as a source, and for the equations that it changes as a target.
     """
     count = len(signals.states)
     if port.is_place:
         place = signals.place[port.block]
-        if port.kind == "inner" or place.kind == "input":
-            return [Port("x", i) if i < count else Port("u", i - count) for i in place.reads]
-        return [*(Port("x", i) for i in place.states), *(Port("y", j) for j in place.outputs)]
+        reads = [Port("x", i) if i < count else Port("u", i - count) for i in place.reads]
+        if port.kind == "inner":
+            return reads or [ONE]
+        states = reads if place.kind == "input" else [Port("x", i) for i in place.states]
+        return [*states, *(Port("y", j) for j in place.outputs)]
     if port.kind == "z" and port.block == H_BASE:
         return [Port("y", j) for j, reads in enumerate(signals.h_reads) if port.number in reads]
     if port.kind == "z" and port.number >= count:
@@ -79,6 +82,6 @@ def signals_of(signals: Signals, port: Port) -> list[Port]:
 
 def names(structure: Structure, ports: Iterable[Port]) -> tuple[str, ...]:
     """The names of what `ports` stand for, each once: states, then inputs, then outputs. The constant has none."""
-    found = {signal for port in ports if port != ONE for signal in signals_of(structure.signals, port)}
+    found = {signal for port in ports for signal in signals_of(structure.signals, port)} - {ONE}
     ordered = sorted(found, key=lambda signal: ("xuy".index(signal.kind), signal.number))
     return tuple(dict.fromkeys(map(structure.signal_name, ordered)))

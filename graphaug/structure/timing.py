@@ -30,6 +30,19 @@ class Timing(NamedTuple):
         return self.delay - self.whole
 
     @property
+    def lateness(self) -> str:
+        """Such as "2 samples" or, for a delay that training moves, "1 to 2 samples"; empty if there is no delay."""
+        if self.free:
+            return f"{self.whole} to {self.whole + 1} sample{'s' * bool(self.whole)}"
+        return f"{self.delay:g} sample{'s' * (self.delay != 1)}" if self.delay else ""
+
+    @property
+    def words(self) -> str:
+        """Such as "2 samples late, linear"."""
+        parts = (self.lateness and f"{self.lateness} late", self.hold * (self.hold != "constant"))
+        return ", ".join(filter(None, parts)) or "on time"
+
+    @property
     def looks_ahead(self) -> bool:
         """Whether the step from sample k needs the input's sample k + 1."""
         return self.hold != "constant" and self.whole == 0

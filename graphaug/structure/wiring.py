@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from graphaug.arrays import Array
 from graphaug.signals import Signals
 from graphaug.structure.block import Block
 from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge, Port, ports
@@ -61,6 +62,12 @@ class Wiring:
     def uses_physics(self) -> bool:
         return any(edge.source.block in (F_BASE, H_BASE) for edge in self.edges)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has no formula, place, timing or units of extra states, so that the first formats can hold it."""
+        places = any(port.is_place for edge in self.edges for port in edge[:2])
+        return not (places or self.timing or self.state_units or any(block.formula for block in self.blocks))
+
     def size(self, physical: int) -> int:
         """The parameter count of a model whose baseline estimates `physical` parameters. A black box uses none."""
         return self.parameter_count + physical * self.uses_physics
@@ -112,6 +119,11 @@ class Wiring:
 
     def is_formula(self, port: Port) -> bool:
         return port.learned and self.block(port.block).kind == "formula"
+
+    def relay(self, port: Port) -> Array | None:
+        """The weights of the relay to which `port` belongs, if it does. A relay is how W holds the user's units."""
+        formula = self.block(port.block).formula if port.learned else None
+        return formula.weights if formula else None
 
     def in_user_units(self, edge: Edge) -> bool:
         """Whether the edge's weight is between signals in the user's units, and not between normalised ones."""

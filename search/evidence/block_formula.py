@@ -46,8 +46,8 @@ class Formula:
 
 
 def formulas_for(samples: BlockSamples) -> list[Formula]:
-    """One formula for each signal that the block writes; none unless it reads one or two signals."""
-    if len(samples.reads) not in (1, 2) or len(samples.inputs) < 10:
+    """One formula for each signal that the block writes; none unless it is a network that reads one or two signals."""
+    if samples.is_formula or len(samples.reads) not in (1, 2) or len(samples.inputs) < 10:
         return []
     return [
         Formula(samples.block, samples.reads, writes, whole, *regress(samples.inputs, effect))

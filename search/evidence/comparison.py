@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from graphaug.model.ablation import learned_edges
 from graphaug.search.candidate import Candidate
-from graphaug.search.evidence.phrases import counted
-from graphaug.search.evidence.wording import attachment, is_dense, summarise
+from graphaug.search.evidence.phrases import counted, listed
+from graphaug.search.evidence.wording import additions, attachment, is_dense, summarise
 from graphaug.search.ranking import DRIFT_ALLOWED, clearly_worse, drifts
 from graphaug.structure.structure import Structure
 from graphaug.structure.wiring import baseline_edges
@@ -30,6 +30,9 @@ class Rival:
 
 
 def is_baseline(structure: Structure) -> bool:
+    """Timing is a correction too, unless it is what the user knew: then the structure still has the baseline's name."""
+    if structure.timing and (structure.name != "baseline" or any(timing.free for timing in structure.timing)):
+        return False
     return not learned_edges(structure) and len(structure.edges) == len(baseline_edges(structure.signals))
 
 
@@ -40,6 +43,7 @@ class Comparison:
         self, candidates: Sequence[Candidate], structure: Structure, own: Score, pair: tuple[Score, Score]
     ) -> None:
         self._structure, self._own, self._pair = structure, own, pair
+        self._known = {timing for c in candidates if is_baseline(c.structure) for timing in c.structure.timing}
         others = [c for c in candidates if c.structure != structure]
         self._tried = len({c.structure for c in others if c.score and not is_baseline(c.structure)})
         self._complete = [(c, c.score) for c in others if c.score and c.status == "complete"]
@@ -52,7 +56,9 @@ class Comparison:
             return self._on_the_baseline()
         if not self._structure.uses_physics:
             return "This model is a black box: it does not use your equations, so it cannot say what they lack."
-        summary = summarise(self._structure)
+        if not additions(self._structure, self._known):
+            return self._on_no_addition()
+        summary = summarise(self._structure, self._known)
         corrected, alone = self._pair
         if math.isfinite(alone.loss) and not clearly_worse(alone, corrected):
             return f"This correction is not clearly better than your model alone. It adds {summary}."
@@ -61,6 +67,17 @@ class Comparison:
         # A structure that had no competitor was chosen, and not found.
         opening = "Your model lacks" if self._tried else "Your model is clearly better with"
         return f"{opening} {summary}. {attachment(self._structure)}".rstrip()
+
+    def _on_no_addition(self) -> str:
+        """The structure only leaves wires of the baseline out, or what it adds has no effect."""
+        kept = {edge[:2] for edge in self._structure.edges}
+        cut = [edge for edge in baseline_edges(self._structure.signals) if edge[:2] not in kept]
+        if not cut:
+            return self._on_the_baseline()
+        return (
+            f"This is your model without {listed(map(self._structure.edge_label, cut))}, and with nothing added. "
+            "It does not say what your equations lack."
+        )
 
     def _on_the_baseline(self) -> str:
         if not self._tried:
@@ -93,20 +110,21 @@ class Comparison:
         ]
         return [
             f"Candidate {candidate.id} comes within {math.ceil(100 * math.sqrt(score.loss / self._own.loss) - 100)}% "
-            f"in RMSE with only {candidate.parameters} parameters. It has {summarise(candidate.structure)}."
+            f"in RMSE with only {candidate.parameters} parameters. "
+            f"It has {summarise(candidate.structure, self._known)}."
             for candidate, score in sorted(near, key=lambda pair: (pair[0].parameters, pair[1].loss))[:1]
         ]
 
     def rivals(self) -> tuple[Rival, ...]:
         """The smallest of each different story. One that is dense, or only adds to the recommended one, is none."""
-        told, rivals = {summarise(self._structure)}, []
-        own_edges = {edge[:2] for edge in self._structure.edges}
+        told, rivals = {summarise(self._structure, self._known)}, []
+        own_parts = _parts(self._structure)
         for candidate, score in sorted(self._complete, key=lambda pair: (pair[0].parameters, pair[1].loss)):
             if drifts(score) or clearly_worse(score, self._own) or clearly_worse(self._own, score):
                 continue
-            if own_edges <= {edge[:2] for edge in candidate.structure.edges} or is_dense(candidate.structure):
+            if own_parts <= _parts(candidate.structure) or is_dense(candidate.structure):
                 continue
-            if (summary := summarise(candidate.structure)) not in told:
+            if (summary := summarise(candidate.structure, self._known)) not in told:
                 told.add(summary)
                 rivals.append(Rival(candidate.id, candidate.parameters, score.loss, summary))
             if len(rivals) == _MOST_RIVALS:
@@ -136,6 +154,13 @@ class Comparison:
                 "noise is that large, something is still missing: an unmeasured input, a delay, or time to search."
             )
         return warnings
+
+
+def _parts(structure: Structure) -> set[object]:
+    """Two formulas on the same edges are different stories, and so are two timings."""
+    formulas = [block.formula.texts for block in structure.blocks if block.formula]
+    timing = [(each.input, each.lateness, each.hold) for each in structure.timing]
+    return {*(edge[:2] for edge in structure.edges), *formulas, *timing}
 
 
 def _drift(score: Score) -> str:

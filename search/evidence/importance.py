@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from graphaug.model.ablation import Ablation, learned_edges
 from graphaug.model.observation import Observation
 from graphaug.search.ranking import clearly_worse
-from graphaug.structure.ports import F_BASE, H_BASE, Edge
+from graphaug.structure.ports import F_BASE, H_BASE, Edge, Port
 from graphaug.structure.structure import Structure
 from graphaug.training.problem import Problem
 from graphaug.training.validation import score
@@ -68,11 +68,15 @@ def _groups(structure: Structure, most: int) -> tuple[dict[str, list[Edge]], str
             lambda edge: f"{structure.label(edge.source)} -> all"
         ),
         "The model is dense, so the learned edges from one kind of signal were removed together, each": (
-            lambda edge: f"{_KINDS.get(edge.source.block or edge.source.kind, edge.source.block)} -> all"
+            lambda edge: f"{_kind(edge.source)} -> all"
         ),
     }
     options = [(_grouped(structure, label), how) for how, label in groupings.items()]
     return next((option for option in options if len(option[0]) <= most), options[-1])
+
+
+def _kind(source: Port) -> str:
+    return "the places in the physics" if source.is_place else _KINDS.get(source.block or source.kind, source.block)
 
 
 def _grouped(structure: Structure, label: Callable[[Edge], str]) -> dict[str, list[Edge]]:

@@ -14,6 +14,8 @@ _PLACES = {
     "state": ("the equation of {}", "the equations of {}"),
     "input": ("the input {}", "the inputs {}"),
     "output": ("the output {}", "the outputs {}"),
+    "parameter": ("the parameter {}", "the parameters {}"),
+    "quantity": ("the quantity {}", "the quantities {}"),
     F_BASE: ("the state {} as the state equation reads it", "the states {} as the state equation reads them"),
     H_BASE: ("{} as the output equation reads it", "{} as the output equation reads them"),
 }
@@ -61,6 +63,8 @@ def places(structure: Structure, targets: Iterable[Port]) -> str:
 
 
 def place_kind(structure: Structure, target: Port) -> str:
+    if target.is_place:
+        return structure.signals.place[target.block].kind
     if target.kind != "z":
         return "output" if target.kind == "y" else "state"
     return "input" if target.block == F_BASE and target.number >= len(structure.signals.states) else target.block

@@ -1,15 +1,18 @@
 """What a structure adds to the baseline, in plain words with the user's names."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import NamedTuple
 
 from graphaug.model.ablation import learned_edges
 from graphaug.model.wires import is_extra_state
 from graphaug.search.evidence.phrases import clauses, counted, place_kind, places, signals
+from graphaug.structure.forms.formula_text import spelt
 from graphaug.structure.ports import ONE, Edge, Port
 from graphaug.structure.pruning import live_edges
 from graphaug.structure.structure import Structure
 from graphaug.structure.summary import block_ends, corrections
+from graphaug.structure.timing import Timing
 from graphaug.structure.wiring import baseline_edges
 
 # More separate linear terms than this are named together.
@@ -27,13 +30,37 @@ class Span(NamedTuple):
         return target in self.writes and (source == ONE or source in self.reads)
 
 
-def summarise(structure: Structure) -> str:
+def summarise(structure: Structure, known: Collection[Timing] = ()) -> str:
     """Such as "a nonlinear term in the equation of v1 that depends on p1, and two linear states"."""
-    bent = _block_spans(structure, nonlinear=True)
-    parts = [_nonlinear_phrase(structure, span) for span in bent]
-    parts += _linear_phrases(structure, [*bent, _extra_span(structure)])
+    return clauses(additions(structure, known)) or "no correction"
+
+
+def additions(structure: Structure, known: Collection[Timing] = ()) -> list[str]:
+    """A phrase for each thing that the structure changes, but for the timing that is `known` already."""
+    bent, formulas = _block_spans(structure, nonlinear=True), _formula_phrases(structure)
+    parts = list(formulas) + [_nonlinear_phrase(structure, span) for span in bent if span not in formulas.values()]
+    parts += _linear_phrases(structure, [*bent, *formulas.values(), _extra_span(structure)])
     parts += _state_phrases(structure, bent)
-    return clauses(parts) or "no correction"
+    for timing in (timing for timing in structure.timing if timing not in known):
+        name = structure.signals.inputs[timing.input]
+        parts += [f"a delay of {timing.lateness} in {name}"] * bool(timing.lateness)
+        parts += [f"a {timing.hold} course of {name} between samples"] * (timing.hold != "constant")
+    return parts
+
+
+def _formula_phrases(structure: Structure) -> dict[str, Span]:
+    """The formulas that are one term in the user's own signals. Any other is told as a network would be."""
+    edges, phrases = live_edges(structure), {}
+    for block in (block for block in structure.blocks if block.formula and block.outputs == 1):
+        fed = [edge for edge in edges if edge.target.belongs_to(block.name)]
+        span = Span(
+            frozenset(edge.source for edge in fed) - {ONE},
+            frozenset(edge.target for edge in edges if edge.source.belongs_to(block.name)),
+        )
+        plain = not any(port.learned for port in span.reads | span.writes) and all(edge.weight for edge in fed)
+        if span.reads and span.writes and plain:
+            phrases[f"the term {spelt(structure, block)[0]} in {places(structure, span.writes)}"] = span
+    return phrases
 
 
 def attachment(structure: Structure) -> str:
@@ -47,8 +74,9 @@ def attachment(structure: Structure) -> str:
 
 
 def is_dense(structure: Structure) -> bool:
-    """Whether a nonlinear block joins so many signals that it points at no place in particular."""
-    return any(len(reads) * len(writes) > _MOST_PATHS for reads, writes in _block_spans(structure, nonlinear=True))
+    """Whether a network joins so many signals that it points at no place in particular."""
+    networks = _block_spans(structure, nonlinear=True, formulas=False)
+    return any(len(reads) * len(writes) > _MOST_PATHS for reads, writes in networks)
 
 
 def _nonlinear_phrase(structure: Structure, span: Span) -> str:
@@ -93,11 +121,15 @@ def _state_phrases(structure: Structure, bent: list[Span]) -> list[str]:
 
 
 def _linear_paths(structure: Structure) -> list[tuple[Port, Port]]:
-    """(source, target) of each learned edge that touches no block, and of each way through a linear block."""
+    """(source, target) of each learned edge that touches no block, each way through a linear block, and each offset."""
     paths = [(e.source, e.target) for e in learned_edges(structure) if not (e.source.learned or e.target.learned)]
     for reads, writes in _block_spans(structure, nonlinear=False):
         paths += [(source, target) for target in sorted(writes) for source in sorted(reads)]
-    return paths
+    edges = live_edges(structure)
+    constant = {name for name, reads in block_ends(edges).items() if reads == {ONE}}
+    return paths + [
+        (ONE, e.target) for e in edges if e.source.learned and e.source.block in constant and not e.target.learned
+    ]
 
 
 def _extra_span(structure: Structure) -> Span:
@@ -110,11 +142,20 @@ def _extra_span(structure: Structure) -> Span:
     )
 
 
-def _block_spans(structure: Structure, *, nonlinear: bool) -> list[Span]:
+def _block_spans(structure: Structure, *, nonlinear: bool, formulas: bool = True) -> list[Span]:
     """Those of the nonlinear blocks, or of the linear ones, that read a signal and have an effect; each once."""
     edges = live_edges(structure)
     reads, writes = block_ends(edges), block_ends(Edge(edge.target, edge.source) for edge in edges)
-    names = [block.name for block in structure.blocks if block.nonlinear == nonlinear and block.name in reads]
+    blocks = [block for block in structure.blocks if block.name in reads and (formulas or not block.formula)]
+    # A relay only passes on what a network gives, or what it takes.
+    relayed = {
+        port.block
+        for edge in edges
+        if edge.source.learned and edge.target.learned
+        for port in edge[:2]
+        if structure.relay(port) is not None
+    }
+    names = [block.name for block in blocks if block.nonlinear == nonlinear and block.name not in relayed]
     spans = dict.fromkeys(Span(frozenset(reads[name] - {ONE}), frozenset(writes[name])) for name in names)
     return [span for span in spans if span.reads]
 

@@ -3,6 +3,7 @@
 A design adds to the space's smallest structure a bank of linear extra states and some learned blocks, each of which
 reads some groups of signals and writes others. At the signal level a group is one signal, and at the block level all
 of one kind. No design has a loop: only f_base's result comes late, and what reads it may not write into f_base.
+A design may also have formulas, from `formulas.py`.
 """
 
 from collections.abc import Iterable
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
+from graphaug.search.space.formulas import FormulaTerm
 from graphaug.search.space.space import Space
 from graphaug.structure.block import Block
 from graphaug.structure.canonical import canonical
@@ -116,6 +118,7 @@ class Design:
     bank_reads: tuple[Group, ...]
     bank_writes: tuple[Group, ...]
     terms: tuple[Term, ...]
+    formulas: tuple[FormulaTerm, ...] = ()
 
     def build(self) -> Structure:
         space, (values, updates) = self.menu.space, self.menu.bank
@@ -125,4 +128,6 @@ class Design:
         draft.connect(values.ports, members(self.bank_writes))
         for i, (reads, writes, kind, hidden) in enumerate(self.terms):
             draft.add_block(f"net{i}", members(reads), members(writes), kind, hidden, space.structure.activation)
+        for i, (text, source, target) in enumerate(self.formulas):
+            draft.join(Block.from_formula(f"term{i}", text), [source], [target])
         return canonical(draft.finish())

@@ -6,6 +6,7 @@ from itertools import combinations, islice
 from math import inf
 
 from graphaug.search.space.design import Design, Group, Menu, Term, block_cost, members, sites
+from graphaug.search.space.formulas import formula_terms
 from graphaug.search.space.space import Space
 
 _Groups = tuple[Group, ...]
@@ -20,6 +21,7 @@ def designs(space: Space, at_most: int) -> Iterator[Design]:
     """All designs, if there are `at_most` or fewer; otherwise at least that many.
 
     A block is linear, or a network of the kind and size in the structure settings. No two blocks are the same.
+    Each formula comes alone, since their combinations with the rest would make every space too large.
     """
     limit = space.search.max_parameters
     room = inf if limit is None else limit - space.physical_count - space.smallest().parameter_count
@@ -31,6 +33,8 @@ def designs(space: Space, at_most: int) -> Iterator[Design]:
                 writes = (write for term in design.terms for write in term.writes)
                 if site == "next" or extra_states or any(write.ports[0].kind == site for write in writes):
                     yield design
+    bare = Menu(space, "next", 0)
+    yield from (Design(bare, (), (), (), (term,)) for term in formula_terms(space) if room >= 1)
 
 
 def _designs(menu: Menu, room: float, at_most: int) -> Iterator[Design]:

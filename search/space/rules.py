@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from graphaug.errors import InputError
 from graphaug.settings import SearchSettings
 from graphaug.signals import Signals
-from graphaug.structure.forms.edge_list import ARROW
+from graphaug.structure.forms.places import ARROW, is_place, place_named, split
 from graphaug.structure.ports import ONE, Port
 from graphaug.structure.spelling import suggestion
 from graphaug.structure.summary import signals_of
@@ -18,7 +18,7 @@ EXTRA = Port("xa")
 
 @dataclass(frozen=True)
 class Rule:
-    """Corrections from any of `reads` to any of `writes`. Both hold states, inputs and outputs, as "x", "u" and "y"."""
+    """Corrections from any of `reads` to any of `writes`. Both hold signals, as "x", "u" and "y", and "into" places."""
 
     text: str
     reads: tuple[Port, ...]
@@ -29,6 +29,8 @@ class Rule:
 
 
 def _stands_for(signals: Signals, port: Port, listed: tuple[Port, ...]) -> bool:
+    if port.is_place and Port("into", 0, port.block) in listed:
+        return True
     count = len(signals.states)
     return any((EXTRA if s.kind == "x" and s.number >= count else s) in listed for s in signals_of(signals, port))
 
@@ -54,11 +56,11 @@ def demands(signals: Signals, settings: SearchSettings) -> list[Rule]:
 def _rules(signals: Signals, setting: str, text: str) -> list[Rule]:
     """One rule for each pair in "a, b -> c"."""
     where = f'{setting} = "{text}"'
-    sides = ARROW.split(text)
+    sides = split(text, ARROW)
     if len(sides) != 2:
         raise InputError(f'{where} is not a correction. Write what it reads and what it writes, as in "p1 -> v2".')
     known = signal_names(signals)
-    reads, writes = ([side] if side.strip() in known else side.split(",") for side in sides)
+    reads, writes = ([side] if side.strip() in known else split(side, ",") for side in sides)
     return [Rule(where, _meaning(signals, a, where), _meaning(signals, b, where)) for a in reads for b in writes]
 
 
@@ -79,6 +81,8 @@ def _meaning(signals: Signals, name: str, where: str) -> tuple[Port, ...]:
         return tuple(dict.fromkeys(port for meant in known.values() for port in meant))
     if name in known:
         return known[name]
+    if is_place(name) or name in signals.place:
+        return (Port("into", 0, name if name in signals.place else place_named(signals, name)),)
     plain = list(dict.fromkeys((*signals.states, *signals.inputs, *signals.outputs)))
     advice = ' Write "xa" for all extra states.' if re.fullmatch("xa[0-9]+", name) else suggestion(name, plain)
     raise InputError(f'In {where}, "{name}" is no signal of the baseline.{advice} Its signals are: {", ".join(plain)}.')

@@ -2,13 +2,24 @@
 
 import zlib
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from graphaug.search.space.design import Design, Group, Menu, Term, sites
+from graphaug.search.space.formulas import (
+    MOST_FORMULAS,
+    SHAPES,
+    FormulaTerm,
+    formula_reads,
+    formula_sources,
+    formula_targets,
+    shapes_for,
+)
 from graphaug.search.space.space import Space
 from graphaug.settings import BLOCK_KINDS
+
+T = TypeVar("T")
 
 _EXTENTS = ("one", "some", "all")
 
@@ -48,6 +59,7 @@ class DesignSampler:
     def __init__(self, space: Space) -> None:
         self.space = space
         self._menus: dict[tuple[str, int], Menu] = {}
+        self._formula_reads = formula_reads(space)
         search = space.search
         # Optuna refuses new choices under an old name, as a search that is resumed with other rules would give.
         rules = repr((search.level, search.exact, search.forbid)).encode()
@@ -62,9 +74,25 @@ class DesignSampler:
         reads = self._pick(chooser, "bank reads", sources, self._menu("next", 1).reads) if targets else ()
         writes = self._pick(chooser, "bank writes", targets, self._menu("next", 1).writes) if reads else ()
         menu = menu if writes else self._menu(site, 0)
-        count = chooser.suggest_int("block count", min(0 if writes else 1, search.max_blocks), search.max_blocks)
+        formulas = self._formulas(chooser)
+        count = chooser.suggest_int(
+            "block count", min(0 if writes or formulas else 1, search.max_blocks), search.max_blocks
+        )
         terms = [self._term(chooser, f"block {i + 1}", menu) for i in range(count)]
-        return Design(menu, reads, writes, tuple(dict.fromkeys(term for term in terms if term.reads)))
+        return Design(menu, reads, writes, tuple(dict.fromkeys(term for term in terms if term.reads)), formulas)
+
+    def _formulas(self, chooser: Chooser) -> tuple[FormulaTerm, ...]:
+        count = chooser.suggest_int("formula count", 0, MOST_FORMULAS) if self._formula_reads else 0
+        return tuple(dict.fromkeys(self._formula(chooser, f"formula {i + 1}") for i in range(count)))
+
+    def _formula(self, chooser: Chooser, name: str) -> FormulaTerm:
+        def one(role: str, ever: dict[str, T], offered: Sequence[T]) -> T:
+            label = chooser.suggest_categorical(f"{name} {role}", list(ever))
+            return ever[label] if ever[label] in offered else offered[list(ever).index(label) % len(offered)]
+
+        target = one("writes", formula_targets(self.space.signals), list(self._formula_reads))
+        source = one("reads", formula_sources(self.space.signals), self._formula_reads[target])
+        return FormulaTerm(one("shape", SHAPES, shapes_for(target)), source, target)
 
     def _menu(self, site: str, extra_states: int) -> Menu:
         if (site, extra_states) not in self._menus:

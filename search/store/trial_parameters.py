@@ -6,12 +6,14 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, IntD
 
 from graphaug.search.store.annotations import Parameters
 from graphaug.settings import SearchSettings
-from graphaug.structure.ports import F_BASE, H_BASE
 from graphaug.structure.structure import Structure
 from graphaug.structure.summary import nonlinear
+from graphaug.structure.timing import HOLDS
 
 NOTHING, SEVERAL, EXTRA_STATE = "(nothing)", "(several)", "(an extra state)"
 PLACES = ("derivative", "next state", "output", "argument of the physics")
+INSIDE = ("parameter", "input", "quantity")
+TIMINGS = ("delay", *HOLDS[1:])
 
 
 def trial_parameters(structure: Structure, settings: SearchSettings) -> Parameters:
@@ -28,6 +30,11 @@ def trial_parameters(structure: Structure, settings: SearchSettings) -> Paramete
         "correction enters at": _one_of(_places(structure), PLACES),
         "nonlinearity reads": _one_of(reads, [*names, EXTRA_STATE]),
         "nonlinearity writes": _one_of(writes, [*names, EXTRA_STATE]),
+        "formulas in all": _count(sum(bool(block.formula) for block in structure.blocks), settings.max_blocks),
+        "corrected inside the physics": _one_of(
+            (signals.place[p.block].kind for p in structure.corrected_places), INSIDE
+        ),
+        "timing of the inputs": _one_of(_timings(structure), TIMINGS),
     }
 
 
@@ -46,11 +53,15 @@ def _plain(name: str) -> str:
     return name.replace("<", "\N{FULLWIDTH LESS-THAN SIGN}").replace(">", "\N{FULLWIDTH GREATER-THAN SIGN}")
 
 
+def _timings(structure: Structure) -> list[str]:
+    holds = [timing.hold for timing in structure.timing if timing.hold in TIMINGS]
+    return holds + ["delay" for timing in structure.timing if timing.lateness]
+
+
 def _places(structure: Structure) -> Iterable[str]:
     """Where anything learned meets the baseline's signals."""
-    learned = {block.name for block in structure.blocks}
-    place_of = dict(zip(("rate", "next", "y", "z"), PLACES, strict=True))
+    place_of = dict(zip(("rate", "next", "y", "z"), PLACES, strict=True)) | {"into": PLACES[-1]}
     for source, target, weight in structure.edges:
         extra = target.kind in ("rate", "next") and target.number >= len(structure.signals.states)
-        if (weight is None or source.block in learned) and not extra and target.block in ("", F_BASE, H_BASE):
+        if (weight is None or source.learned) and not extra and not target.learned:
             yield place_of[target.kind]

@@ -116,11 +116,10 @@ def test_random_masks_reach_every_part_of_the_space():
     blocks = [block for structure in structures for block in structure.blocks]
     targets = {edge.target.kind for structure in structures for edge in structure.edges if edge.source.learned}
     assert targets == {"rate", "next", "y", "z"}
-    assert {block.kind for block in blocks} == {"linear", "mlp", "resnet"}
-    assert (
-        {structure.extra_states for structure in structures} == {0, 1, 2, 3, 4} == {len(s.blocks) for s in structures}
-    )
-    assert any(block.inputs == block.outputs == 1 and block.nonlinear for block in blocks)
+    assert {block.kind for block in blocks} == {"linear", "mlp", "resnet", "formula"}
+    networks = {sum(not block.formula for block in structure.blocks) for structure in structures}
+    assert {structure.extra_states for structure in structures} == {0, 1, 2, 3, 4} == networks
+    assert any(block.inputs == block.outputs == 1 and block.nonlinear and not block.formula for block in blocks)
 
 
 def test_the_block_level_never_splits_the_states():
@@ -134,7 +133,7 @@ def test_the_block_level_never_splits_the_states():
 
 @pytest.mark.parametrize("strategy", SAMPLING)
 def test_a_space_that_is_used_up_ends_the_search(strategy):
-    search = Search(SCALAR, strategy=strategy, max_blocks=0, max_extra_states=0).run(5)
+    search = Search(SCALAR, strategy=strategy, max_blocks=0, max_extra_states=0, level="block").run(5)
     assert list(map(describe, search.structures)) == ["baseline"]
 
 
@@ -164,6 +163,11 @@ def brute_force(space):
                 structure = Structure.from_edges(signals, bank + edges, blocks=blocks, extra_states=extra)
                 if space.admits(structure):
                     found.add(identity(structure))
+    shapes = ["c*in1**2", "c*in1**3", "c*in1*abs(in1)", "c*sign(in1)"]
+    for text, source, target in product(shapes, "xu", ["x'" if signals.continuous else "x+", "y"]):
+        structure = Structure.from_edges(signals, [f"{source} -> f -> {target}"], blocks={"f": {"formula": text}})
+        if space.admits(structure):
+            found.add(identity(structure))
     return found
 
 
@@ -183,8 +187,8 @@ def test_exhaustive_agrees_with_brute_force(continuous, settings):
 
 
 def test_exhaustive_refuses_a_space_too_large_for_the_budget():
-    # 15 sets of sources and 7 of targets, less 8 * 4 with a loop through f_base, in two kinds; and the baseline.
-    with pytest.raises(InputError, match=r"would train 147 structures, and the budget covers about 100\..*max_blocks"):
+    # 15 sets of sources and 7 of targets, less 8 * 4 with a loop through f_base, in two kinds; 16 formulas; none.
+    with pytest.raises(InputError, match=r"would train 163 structures, and the budget covers about 100\..*max_blocks"):
         Search(SCALAR, strategy="exhaustive", trials=100, max_blocks=1, max_extra_states=0)
     with pytest.raises(InputError, match=r"more than 20,000 structures, and the budget covers about 60\."):
         Search(strategy="exhaustive", time_budget=30, jobs=2)

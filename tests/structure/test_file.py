@@ -81,7 +81,7 @@ def test_an_edge_replaces_the_baselines_own():
         ('edges = "pump -> level"', "Write it like this"),
         ('edge = ["pump -> level"]', 'Did you mean "edges"'),
         ("format = 1", "no list of edges"),
-        ("format = 2\nedges = []", "Upgrade"),
+        ("format = 3\nedges = []", "Upgrade"),
         ("edges = []\nextra_states = -1", "whole number"),
         ("edges = []\nextra_states = 99999999999", "the limit is"),
         ('edges = []\nremove = ["pump -> level"]', "not one of the baseline's edges"),

@@ -15,11 +15,17 @@ from graphaug.viz.drawing.diagram import block_diagram, signal_diagram
 from graphaug.viz.drawing.edges import describe_edges
 from graphaug.viz.drawing.graph import graph_spec
 from graphaug.viz.drawing.mask import mask_spec
-from tests.structure.sampling import random_structure
+from tests.structure.sampling import random_structure, with_formulas
+from tests.structure.springs import EVERYTHING, MASSES, TIED
 from tests.viz.structures import chain, through_physics_twice, with_hidden_mode, with_spring
 
 RANDOM = [
     random_structure(chain(2, bool(seed % 2)), np.random.default_rng(seed), represent=False) for seed in range(30)
+]
+FORMULAS = [
+    EVERYTHING,
+    TIED,
+    *(with_formulas(random_structure(MASSES.signals, rng), rng) for rng in map(np.random.default_rng, range(6))),
 ]
 NAMED = [named(name, chain(6), StructureSettings()) for name in NAMES]
 
@@ -29,13 +35,23 @@ def subpaths(layout, name):
     return [[tuple(map(int, point)) for point in re.findall(r"(\d+),(\d+)", path)] for path in paths.split("M")[1:]]
 
 
+def test_formulas_places_and_timing_are_written_out():
+    wiring = describe_edges(EVERYTHING)
+    boxes = {box.title: box for box in signal_diagram(wiring).boxes}
+    assert boxes["stiffening"].lines == ("c * (p2 - p1)**2",) and boxes["inputs"].lines == ("u: 1 to 2 samples late",)
+    assert boxes["f_base"].inputs[-1] == ("+ [k2]", True) and boxes["in the physics"].outputs[0].text == "[p2 - p1]"
+    assert boxes["∫ dt"].outputs[0].text == "xa1⁺"
+    layout = mask_spec(wiring)["layout"]
+    assert "spring: c * p1**3" in layout["xaxis"]["ticktext"] and layout["yaxis"]["ticktext"][-1] == "[k2]"
+
+
 def marked(figure):
     layout = figure.to_dict()["layout"]
     halo = subpaths(layout, "differs")
     return {key for key, path in zip(layout["meta"]["wires"], subpaths(layout, "wires"), strict=True) if path in halo}
 
 
-@pytest.mark.parametrize("structure", [*NAMED, *RANDOM, through_physics_twice(), with_hidden_mode(chain(6))])
+@pytest.mark.parametrize("structure", [*NAMED, *RANDOM, *FORMULAS, through_physics_twice(), with_hidden_mode(chain(6))])
 def test_every_edge_is_drawn_from_left_to_right_and_no_labels_collide(structure):
     wiring = describe_edges(structure)
     diagram = signal_diagram(wiring)

@@ -2,12 +2,14 @@
 
 import zlib
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
+from textwrap import wrap
 from typing import NamedTuple
 
 from graphaug.structure.block import Block
+from graphaug.structure.forms.formula_text import spelt
 from graphaug.structure.ports import F_BASE, H_BASE, PHYSICS, Edge, Port
 from graphaug.structure.structure import Structure
 from graphaug.viz.drawing.edges import BASELINE, KINDS, Described, Wiring
@@ -15,6 +17,7 @@ from graphaug.viz.drawing.layering import Link
 from graphaug.viz.style import shorten
 
 LONGEST_LIST = 18  # letters in a box at block level
+LONGEST_LINE = 34  # letters of a formula
 MOST_LISTED = 8  # edges listed on hovering over a merged wire
 
 
@@ -58,6 +61,7 @@ _GROUPS = {
     "u": Box("inputs", "signals", "source"),
     "xa": Box("extra states", "extra", "source"),
     "one": Box("constant", "signals", "source"),
+    "inner": Box("in the physics", "signals", "source", hover="Parameters and quantities in the baseline's equations."),
     "next": Box("next states", "signals", "sink"),
     "y": Box("outputs", "signals", "sink"),
     "nexta": Box("next extra", "extra", "sink"),
@@ -77,13 +81,13 @@ def signal_diagram(wiring: Wiring) -> Diagram:
     structure = wiring.structure
     edges = [*wiring.edges, *_integration(structure)]
     ports = dict.fromkeys([port for described in edges for port in described.edge[:2]])
-    homes = {port: [_home(structure, port)] for port in ports}
+    homes = {port: _homes(structure, port) for port in ports}
     if _loops(edges, homes):
         homes |= _stages(structure, homes)
     sides: dict[_Home, tuple[list[Port], list[Port]]] = defaultdict(lambda: ([], []))
-    for port in sorted(ports, key=lambda port: (port.kind == "rate", port.number)):
+    for port in sorted(ports, key=lambda port: (port.kind == "into", port.kind == "rate", port.number)):
         for home in homes[port]:
-            sides[home][port.kind in ("x", "u", "one", "w")].append(port)
+            sides[home][port.kind in ("x", "u", "one", "w", "inner")].append(port)
     order = sorted(sides, key=lambda home: (list(_GROUPS).index(home[0]) if home[0] else -1, home[1:]))
     pins: dict[Port, list[tuple[int, int]]] = defaultdict(list)
     for number, home in enumerate(order):
@@ -129,7 +133,17 @@ def _integration(structure: Structure) -> list[Described]:
     return [Described(edge, BASELINE, f"∫ → {structure.label(edge.target)}", "one sample on") for edge in edges]
 
 
+def _homes(structure: Structure, port: Port) -> list[_Home]:
+    """A correction at a place enters each part of the physics in which that place stands."""
+    if port.kind != "into":
+        return [_home(structure, port)]
+    place = structure.signals.place[port.block]
+    return [("", block, 0) for block, equations in ((F_BASE, place.states), (H_BASE, place.outputs)) if equations]
+
+
 def _home(structure: Structure, port: Port) -> _Home:
+    if port.kind == "inner":
+        return "inner", "", 0
     if port.block:
         return "", port.block, 0
     if port.kind == "w":
@@ -144,8 +158,8 @@ def _loops(edges: list[Described], homes: dict[Port, list[_Home]]) -> bool:
     before = defaultdict(set)
     for described in edges:
         source, target, _ = described.edge
-        if source.block:
-            before[homes[target][0]].add(homes[source][0])
+        for home in homes[target] if source.block else ():
+            before[home].add(homes[source][0])
     try:
         TopologicalSorter(before).prepare()
     except CycleError:
@@ -164,17 +178,23 @@ def _stages(structure: Structure, homes: dict[Port, list[_Home]]) -> dict[Port, 
     for output in [port for port in homes if port.kind == "w" and port.block in PHYSICS]:
         home = ("", output.block, depth(output))
         for port in (output, *structure.feeders(output)):
-            if port in homes and homes[port][0][1] == output.block and home not in staged[port]:
+            if ("", output.block, 0) in homes.get(port, ()) and home not in staged[port]:
                 staged[port].append(home)
     return staged
 
 
 def _box(wiring: Wiring, home: _Home, inputs: list[Port], outputs: list[Port]) -> Box:
-    group, name, _ = home
+    (group, name, _), structure = home, wiring.structure
     if group or name in PHYSICS:
         blank = _GROUPS[group] if group else _PHYSICS[name]
+        if group == "u":
+            inputs_of = structure.signals.inputs
+            blank = replace(blank, lines=tuple(f"{shorten(inputs_of[t.input])}: {t.words}" for t in structure.timing))
+    elif texts := spelt(structure, structure.block(name)):
+        lines = tuple(line for text in texts for line in wrap(text, LONGEST_LINE, max_lines=3, placeholder=" …"))
+        blank = Box(shorten(name), "learned", "early", lines, hover=f"Formula, in your units: {'; '.join(texts)}")
     else:
-        block = wiring.structure.block(name)
+        block = structure.block(name)
         hover = f"Learned block: {block_size(block)}; {block.parameter_count} parameters."
         blank = Box(shorten(name), "learned", "early", (block_size(block),), hover=hover)
     left, right = (tuple([_pin(wiring, port) for port in side]) for side in (inputs, outputs))
@@ -183,7 +203,7 @@ def _box(wiring: Wiring, home: _Home, inputs: list[Port], outputs: list[Port]) -
 
 def _pin(wiring: Wiring, port: Port) -> Pin:
     structure = wiring.structure
-    if port.kind == "rate" and port.number < len(structure.signals.states):
+    if port.kind == "into" or (port.kind == "rate" and port.number < len(structure.signals.states)):
         return Pin(f"+ {_name(structure, port)}", stress=True)
     other = wiring.relays.get(port)
     return Pin(_name(structure, other if other and not other.learned else port))
@@ -191,7 +211,11 @@ def _pin(wiring: Wiring, port: Port) -> Pin:
 
 def _name(structure: Structure, port: Port) -> str:
     """What a port is called inside its box, whose title tells the rest."""
+    if port.kind == "w" and not port.block:  # What leaves the integrator of the extra states.
+        port = Port("next", port.number)
     name = shorten(structure.signal_name(port))
+    if port.is_place:
+        return f"[{name}]"
     if not name:
         return structure.label(port).rpartition(".")[2]
     if port.kind == "next" or (port.kind == "w" and port.block != H_BASE):
@@ -208,9 +232,11 @@ def _collapse(diagram: Diagram, number: int) -> Box:
         lines = (*box.lines, f"reads {_names(reads, 'signals')}", f"writes {_names(writes, 'signals')}")
     else:
         pins = box.outputs or box.inputs
-        lines = box.lines or (_names([pin.text for pin in pins], "signals"),)
+        lines = box.lines if box.role == "physics" else (_names([pin.text for pin in pins], "signals"), *box.lines)
     rates = [pin.text.removeprefix("+ ") for pin in box.inputs if pin.stress]
-    inputs = (Pin(""),) * (len(box.inputs) > len(rates)) + (Pin(f"+ {_names(rates, 'rates')}", True),) * bool(rates)
+    inputs = (Pin(""),) * (len(box.inputs) > len(rates)) + (
+        Pin(f"+ {_names(rates, 'terms' if any(rate[0] == '[' for rate in rates) else 'rates')}", True),
+    ) * bool(rates)
     return Box(box.title, box.role, box.place, lines, inputs, (Pin(""),) * bool(box.outputs), box.hover)
 
 

@@ -55,6 +55,8 @@ def describe_edges(
         kind = LEARNED if edge.weight is None else BASELINE if edge in standard else FIXED
         name = f"{ends[edge.source]} → {ends[edge.target]}"
         hover = f"<b>{plain(name)}</b><br>{_weight(edge, weights or {})}"
+        if structure.in_user_units(edge):
+            hover += ", in your units"
         if ratios and edge in ratios:
             hover += f"<br>importance: without it,<br>{_harm(ratios[edge])}"
         described.append(Described(edge, kind, name + LEARNED_MARK * (kind == LEARNED), hover))

@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+from graphaug.structure.forms.formula_text import spelt
 from graphaug.structure.ports import F_BASE, H_BASE, Port
 from graphaug.structure.structure import Structure
 from graphaug.viz import style
@@ -10,8 +11,8 @@ from graphaug.viz.drawing.graph import EDGE_NAMES, STROKES
 from graphaug.viz.style import Spec
 
 CELL = 18  # pixels
-_SOURCES = ("x<sub>b</sub>", "x<sub>a</sub>", "u", "1", "w<sub>f</sub>", "w<sub>h</sub>", "w<sub>a</sub>")
-_TARGETS = ("x<sub>b</sub>⁺", "x<sub>a</sub>⁺", "dx/dt", "y", "z<sub>f</sub>", "z<sub>h</sub>", "z<sub>a</sub>")
+_SOURCES = ("x<sub>b</sub>", "x<sub>a</sub>", "u", "1", "w<sub>f</sub>", "w<sub>h</sub>", "w<sub>a</sub>", "[ ]")
+_TARGETS = ("x<sub>b</sub>⁺", "x<sub>a</sub>⁺", "dx/dt", "y", "z<sub>f</sub>", "z<sub>h</sub>", "z<sub>a</sub>", "[ ]")
 _GROUP = {"x": 0, "next": 0, "u": 2, "rate": 2, "one": 3, "y": 3, F_BASE: 4, H_BASE: 5}
 _SYMBOLS = {BASELINE: "line-ns-open", FIXED: "line-ns-open", LEARNED: "circle"}
 _COLOURS = [[(level + end) / 3, STROKES[kind]["color"]] for level, kind in enumerate(KINDS) for end in (0, 1)]
@@ -32,7 +33,7 @@ def mask_spec(wiring: Wiring) -> Spec:
     data = [heat | {"showscale": False, "hoverinfo": "skip"}]
     for kind, points in entries.items():
         data += _entries(kind, points) if points else []
-    across, down = ([style.shorten(wiring.labels[port], 32) for port in ports] for ports in (columns, rows))
+    across, down = ([style.shorten(_label(wiring, port), 32) for port in ports] for ports in (columns, rows))
     left, top = (max(map(style.text_width, names)) + 32 for names in (down, across))
     width = max(left + CELL * len(columns) + 48, 350)
     column_groups, row_groups = (_groups(structure, ports) for ports in (columns, rows))
@@ -56,7 +57,17 @@ def mask_spec(wiring: Wiring) -> Spec:
     return {"data": data, "layout": layout}
 
 
+def _label(wiring: Wiring, port: Port) -> str:
+    """A formula's output says what it is, and a timed input when it acts."""
+    structure, label = wiring.structure, wiring.labels[port]
+    if port.kind == "w" and structure.is_formula(port):
+        return f"{port.block}: {spelt(structure, structure.block(port.block))[port.number]}"
+    return ": ".join([label, *(timing.words for timing in structure.timing if port == Port("u", timing.input))])
+
+
 def _group(structure: Structure, port: Port) -> int:
+    if port.is_place:
+        return 7
     if port.kind in ("x", "next") and port.number >= len(structure.signals.states):
         return 1
     return _GROUP.get(port.block, 6) if port.block else _GROUP[port.kind]
@@ -64,7 +75,7 @@ def _group(structure: Structure, port: Port) -> int:
 
 def _ordered(structure: Structure, ports: set[Port]) -> dict[Port, int]:
     blocks = {block.name: index for index, block in enumerate(structure.blocks)}
-    order = sorted(ports, key=lambda port: (_group(structure, port), blocks.get(port.block, 0), port.number))
+    order = sorted(ports, key=lambda port: (_group(structure, port), blocks.get(port.block, 0), port.number, port))
     return {port: index for index, port in enumerate(order)}
 
 

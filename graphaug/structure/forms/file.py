@@ -21,29 +21,42 @@ _KEYS: dict[str, tuple[type, str]] = {
     "edges": (list, 'edges = ["p1 -> net -> v1+"]'),
     "remove": (list, 'remove = ["u -> f_base.u"]'),
     "blocks": (dict, "[blocks.net]"),
+    "units": (str, 'units = "user"'),
+    "timing": (dict, "timing = { u = { delay_samples = 2 } }"),
+    "state_units": (dict, "state_units = { xa1 = 0.01 }"),
 }
 
 
-def read_structure(path: Path, signals: Signals, settings: StructureSettings | None = None) -> Structure:
+def read_structure(
+    path: Path, signals: Signals, settings: StructureSettings | None = None, sample_time: float | None = None
+) -> Structure:
     """Blocks take from `settings` the options that the file leaves out."""
+    return parse_structure(read_text(path, MAX_STUDY_BYTES), str(path), signals, settings, sample_time)
+
+
+def parse_structure(
+    text: str, where: str, signals: Signals, settings: StructureSettings | None, sample_time: float | None
+) -> Structure:
     # Text that is copied from a web page has no-break spaces, which TOML refuses between its tokens.
-    text = read_text(path, MAX_STUDY_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
     try:
         table = tomllib.loads(text)
         _check(table)
         edges, blocks, remove = table["edges"], table.get("blocks", {}), table.get("remove", ())
         states, name = table.get("extra_states", 0), table.get("name", "")
-        return Structure.of(from_edges(signals, edges, blocks, states, remove, name, settings))
+        more = {key: table[key] for key in ("units", "timing", "state_units") if key in table}
+        wiring = from_edges(signals, edges, blocks, states, remove, name, settings, sample_time=sample_time, **more)
+        return Structure.of(wiring)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Save it as UTF-8, with straight quotes.") from None
+        raise InputError(f"{where} is not valid TOML: {error}. Save it as UTF-8, with straight quotes.") from None
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{where}: {error}") from None
 
 
 def _check(table: dict[str, Any]) -> None:
-    if isinstance(table.get("format"), int) and table["format"] != FORMAT:
+    if isinstance(table.get("format"), int) and not 1 <= table["format"] <= FORMAT:
         raise InputError(
-            f"this is format {table['format']}, and this graphaug reads format {FORMAT}. Upgrade graphaug."
+            f"this is format {table['format']}, and this graphaug reads up to format {FORMAT}. Upgrade graphaug."
         )
     for key, value in table.items():
         if key not in _KEYS:

@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 from graphaug.errors import InputError
-from graphaug.structure.matrices import from_links, graph_ports, inner_links
+from graphaug.structure.forms.formula_text import spelt
+from graphaug.structure.matrices import from_links, graph_ports, inner_links, place_ports
 from graphaug.structure.ports import Port
 from graphaug.structure.wiring import Wiring
 
@@ -17,7 +18,7 @@ def to_networkx(structure: Wiring) -> Any:
 
     graph = networkx.DiGraph(structure=structure)
     for port in graph_ports(structure):
-        graph.add_node(_key(structure, port), label=structure.label(port), **port._asdict())
+        graph.add_node(_key(structure, port), label=structure.label(port), **port._asdict(), **_facts(structure, port))
     for source, target, attributes in _links(structure):
         graph.add_edge(_key(structure, source), _key(structure, target), **attributes)
     return graph
@@ -27,10 +28,11 @@ def from_networkx(graph: Any) -> Wiring:
     like = getattr(graph, "graph", {}).get("structure")
     if not isinstance(like, Wiring):
         raise InputError("This graph does not know its signals and blocks. Start from Structure.to_networkx().")
-    ports = {_key(like, port): port for port in graph_ports(like)}
+    ports = {_key(like, port): port for port in (*graph_ports(like), *place_ports(like))}
     for node in graph:
         if node not in ports:
-            raise InputError(f"The graph has a node {node!r} that is no port. The ports are: {', '.join(ports)}.")
+            known = ", ".join(_key(like, port) for port in graph_ports(like))
+            raise InputError(f"The graph has a node {node!r} that is no port. The ports are: {known}.")
     links = {(ports[source], ports[target]): weight for source, target, weight in graph.edges(data="weight")}
     return from_links(links, like)
 
@@ -50,8 +52,8 @@ def to_dot(structure: Wiring) -> str:
     used = {port for link in links for port in link[:2]}
     keys = {port: f"n{i}" for i, port in enumerate(graph_ports(structure)) if port in used}
     lines = ["digraph G_LFR {", "  rankdir=LR;"]
-    for i, block in enumerate(dict.fromkeys(port.block for port in keys)):
-        nodes = [f"{key} [label={_quoted(structure.label(p))}];" for p, key in keys.items() if p.block == block]
+    for i, block in enumerate(dict.fromkeys(map(_cluster, keys))):
+        nodes = [f"{key} [label={_quoted(_caption(structure, p))}];" for p, key in keys.items() if _cluster(p) == block]
         if block:
             nodes = [f"subgraph cluster_{i} {{", *(f"  {node}" for node in [f"label={_quoted(block)};", *nodes]), "}"]
         lines += [f"  {node}" for node in nodes]
@@ -60,6 +62,24 @@ def to_dot(structure: Wiring) -> str:
         label = "" if weight == 1 else f', label="{weight:g}"'
         lines.append(f"  {keys[source]} -> {keys[target]} [style={_DOT_STYLES[attributes['role']]}{label}];")
     return "\n".join([*lines, "}", ""])
+
+
+def _facts(structure: Wiring, port: Port) -> dict[str, Any]:
+    """The formula of an output of a formula block, and the timing of a timed input."""
+    if port.kind == "w" and structure.is_formula(port):
+        return {"formula": spelt(structure, structure.block(port.block))[port.number]}
+    for each in (each for each in structure.timing if port == Port("u", each.input)):
+        return {"delay_samples": float(each.delay), "hold": each.hold, "estimate": bool(each.free)}
+    return {}
+
+
+def _caption(structure: Wiring, port: Port) -> str:
+    notes = [each.words for each in structure.timing if port == Port("u", each.input)]
+    return "\n".join(filter(None, [structure.label(port), _facts(structure, port).get("formula"), *notes]))
+
+
+def _cluster(port: Port) -> str:
+    return "" if port.is_place else port.block
 
 
 def _key(structure: Wiring, port: Port) -> str:

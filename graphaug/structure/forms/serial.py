@@ -24,15 +24,14 @@ def to_json(structure: Wiring) -> dict[str, Any]:
         "timing": [[int(each.input), float(each.delay), each.hold, bool(each.free)] for each in structure.timing],
         "state_units": [[float(offset), float(scale)] for offset, scale in structure.state_units],
     }
-    is_newer = any(newer.values()) or any(block.formula for block in structure.blocks)
     return {
-        "format": FORMAT if is_newer else 1,
+        "format": 1 if structure.is_plain else FORMAT,
         "name": structure.name,
         "signals": {field.name: _plain(getattr(signals, field.name)) for field in fields(Signals) if field.compare},
         "extra_states": int(structure.extra_states),
         "blocks": [_block_to_json(block) for block in structure.blocks],
         "edges": [_plain(edge) for edge in structure.edges],
-        **(newer if is_newer else {}),
+        **({} if structure.is_plain else newer),
     }
 
 
