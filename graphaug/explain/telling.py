@@ -12,7 +12,7 @@ _HOLDS = {"linear": "follows a straight line", "smooth": "is smooth"}
 
 def tell(explanation: Explanation, recommended_rmse: Sequence[float] = ()) -> str:
     """`recommended_rmse` is the recommended model's validation error."""
-    lines = [*step_lines(explanation), _balance(explanation)]
+    lines = [*_step_lines(explanation), _balance(explanation)]
     lines += [f"{name} {_HOLDS[hold]} between samples, and is modelled so." for name, hold in explanation.holds.items()]
     own = explanation.validation_rmse
     if any(theirs < _WORTH_TELLING * ours for theirs, ours in zip(recommended_rmse, own, strict=False)):
@@ -23,7 +23,7 @@ def tell(explanation: Explanation, recommended_rmse: Sequence[float] = ()) -> st
     return "\n".join([*lines, *explanation.remarks])
 
 
-def step_lines(explanation: Explanation) -> list[str]:
+def _step_lines(explanation: Explanation) -> list[str]:
     lines = ["Your model lacks:"] if explanation.steps else []
     for number, step in enumerate(explanation.steps, 1):
         doubt = "" if step.firm else " Not firm: " + _doubt(step.rivals)

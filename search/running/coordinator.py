@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from graphaug.search.candidate import Candidate
@@ -30,6 +32,7 @@ class Coordinator:
     progress: Progress
     _out: int = 0
     _awaits_result: bool = False
+    _shares_a_core: bool = False
 
     def run(self) -> None:
         while True:
@@ -38,14 +41,37 @@ class Coordinator:
                 self._tell(f"The search ends early: the strategy {self.space.search.strategy} has no more to try.")
             if not self._out or self._past(self.budget.waiting_ends):
                 return
-            with uninterrupted():
-                self.standings.refresh()
-                self.progress.update(self._status())
-                event = self.pool.collect(POLL)
-                if isinstance(event, Candidate):
-                    self._record(event)
-                elif event:
-                    self._tell(event)
+            self._collect(POLL)
+
+    @contextmanager
+    def sharing_a_core(self) -> Iterator[None]:
+        """While this process has work of its own, one worker fewer is kept busy, and half the trials are saved.
+
+        A single worker trains only the first candidate, and that is waited for, so the search still repeats exactly.
+        """
+        self._shares_a_core = True
+        self._fill_queue()
+        yield
+        while self.pool.size == 1 and self._out and not self._past(self.budget.waiting_ends):
+            self._collect(POLL)
+        self._shares_a_core = self._awaits_result = False
+
+    def tend(self) -> None:
+        """Take what has finished and hand out more, without waiting."""
+        while self._collect(0.0):
+            pass
+        self._fill_queue()
+
+    def _collect(self, timeout: float) -> bool:
+        with uninterrupted():
+            self.standings.refresh()
+            self.progress.update(self._status())
+            event = self.pool.collect(timeout)
+            if isinstance(event, Candidate):
+                self._record(event)
+            elif event:
+                self._tell(event)
+        return event is not None
 
     def _tell(self, note: str) -> None:
         self.standings.notes.append(note)
@@ -61,6 +87,9 @@ class Coordinator:
             return False
         if time.monotonic() >= self.budget.training_ends:
             return not (self._out or self.standings.entries)
+        if self._shares_a_core:
+            begun = len(self.standings.entries) + self._out
+            return not begun or (self._out < self.pool.size - 1 and begun < limit / 2)
         # A few jobs wait in the queue, so that no worker idles while a result is being recorded.
         return self._out < self.pool.size + math.ceil(self.pool.size / 8)
 

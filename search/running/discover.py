@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from graphaug.compiled.warm_up import compile_kernels
 from graphaug.errors import TrainingError
+from graphaug.explain.own_terms import own_family
 from graphaug.search.candidate import Candidate
 from graphaug.search.ranking import clearly_worse
 from graphaug.search.result import Result
@@ -12,6 +13,7 @@ from graphaug.search.running.budget import search_seconds
 from graphaug.search.running.claim import Request, Run, Views, claim, one_thread
 from graphaug.search.running.conclusion import conclude
 from graphaug.search.running.coordinator import Coordinator
+from graphaug.search.running.explainer import run_explanation
 from graphaug.search.space.space import Space
 from graphaug.search.store.journal import Entry
 from graphaug.search.store.models import load_model
@@ -32,6 +34,8 @@ def run_search(request: Request, views: Views) -> Result:
     settings, baseline = request.search, request.baseline
     # The space travels to the workers, which have no need of the storage's password.
     space = Space(baseline.signals, len(baseline.estimated), replace(settings, storage=None), request.structure)
+    for text in settings.terms:  # A mistake in one is told before any work is done.
+        own_family(text, baseline.signals)
     strategy = make_strategy(space, space.search)
     with claim(request, views, "search") as claimed, one_thread():
         with closing(open_pool(settings)) as pool:
@@ -56,6 +60,7 @@ def _search(run: Run, coordinator: Coordinator) -> BaseException | None:
             coordinator.pool.begin(run.problem)
             coordinator.trials.catch_up(run.standings.entries.values())
             _resume(run, coordinator.space, coordinator.strategy)
+            run_explanation(run, coordinator)
             coordinator.run()
     except (KeyboardInterrupt, TrainingError) as stop:
         return stop

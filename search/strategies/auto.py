@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from graphaug.errors import InputError
+from graphaug.explain.explaining import Explained
 from graphaug.search.candidate import Candidate, Proposal
 from graphaug.search.ranking import recommend
 from graphaug.search.space.space import Space
@@ -33,6 +34,8 @@ RESTART_SHARE = 0.2
 # Residuals whose correlation length is under this are noise, and then the search may end before its budget does.
 WHITE = 1.15
 PATIENCE = 40
+# Formulas that leave only noise have nothing to prune, and need only this many candidates to confirm them.
+CONFIRMATION = 12
 RESTART_WEIGHT = 4
 
 
@@ -50,7 +53,18 @@ class AutoStrategy:
         self._work: Counter[bool] = Counter()  # By whether it went into restarts.
         self._explored: set[int] = set()
         self._recommended: Candidate | None = None
+        self._adopted: Proposal | None = None
+        self._exhausted = False
         self._restarts = self._unchanged = self._observed = 0
+
+    def adopt(self, explained: Explained, folds: int) -> None:
+        """Train the explanation next, and grow from it."""
+        model = explained.start
+        self._exhausted, self._unchanged = explained.exhausted, 0
+        if identity(model.structure) not in self._tries and self._space.admits(model.structure):
+            # Its few constants forget their start, so the folds may begin from it.
+            proposal = Proposal(model.structure, self._seed(), "the explanation", start=model, folds=(model,) * folds)
+            self._adopted = replace(proposal, explore=True, thorough=True, worthwhile=math.inf)
 
     def sampler(self) -> None:
         return None
@@ -84,6 +98,9 @@ class AutoStrategy:
             self._agenda.add(Option(candidate, move, size, level_of(candidate), math.log(move.ratio)))
 
     def _opening(self) -> Proposal | None:
+        if self._adopted and self._observed:
+            proposal, self._adopted = self._adopted, None
+            return proposal
         while self._openings:
             origin, structure = self._openings.pop(0)
             if identity(structure) not in self._tries:
@@ -91,12 +108,19 @@ class AutoStrategy:
         return None
 
     def _settled(self) -> bool:
-        """Whether the recommendation leaves only noise, and has stood for so long that nothing smaller will turn up."""
+        """Whether the recommendation leaves only noise, and has stood for so long that nothing smaller will turn up.
+
+        Coloured errors are noise too, once the explanation has found no term that could explain any of them.
+        """
         if self._recommended is None or self._recommended.score is None or self._settings.trials is not None:
             return False
         score = self._recommended.score
         only_noise = score.correlation < WHITE or score.loss < 1e-10
-        return only_noise and self._unchanged >= PATIENCE + 4 * self._recommended.structure.parameter_count
+        structure = self._recommended.structure
+        learned = len(structure.free_edges) + sum(b.parameter_count for b in structure.blocks if not b.formula)
+        if only_noise and self._exhausted and not learned:
+            return self._unchanged >= CONFIRMATION
+        return (only_noise or self._exhausted) and self._unchanged >= PATIENCE + 4 * learned
 
     def _unexplored(self) -> Proposal | None:
         """A model of the front that has no moves, as after resuming, is trained a little more to get them."""

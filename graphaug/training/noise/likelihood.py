@@ -25,7 +25,7 @@ LEAST_VARIANCE = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """`windows` turn errors into innovations of unit variance. `deviance` is -2 log likelihood, by window.
+    """`windows` turn errors into innovations of unit variance. `deviances` are -2 log likelihood, by sample.
 
     `price` is that of the noise model's own coefficients. `spread` is each output's deviation of error, and `scale`
     that of its innovation, both normalised. `growth` is 0 where the noise does not grow with the signal.
@@ -80,7 +80,7 @@ def estimate_noise(
         variance[..., j][rows] = np.mean(squares / shape) * shape
         scale[j] = math.sqrt(squares.mean())
         price += each * (np.count_nonzero(colour[j]) + 2 * bool(growth[j]))
-    deviances = np.sum(np.log(variance) + inflation * innovations**2 / variance, axis=(1, 2), where=observed)
+    deviances = np.sum(np.log(variance) + inflation * innovations**2 / variance, axis=2, where=observed)
     weighted = replace(windows, weights=observed / np.sqrt(variance), colour=colour if colour.any() else None)
     return Noise(weighted, deviances, price, spread, scale, growth)
 

@@ -1,0 +1,247 @@
+"""What a baseline's own equations offer to an explanation: the signals to read, and the sites to correct."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from graphaug.explain.physics import Evaluated
+from graphaug.explain.terms import Signal, Site
+from graphaug.expression.node import Node, topological
+from graphaug.structure.ports import H_BASE, Port
+from graphaug.structure.summary import signals_of
+
+# Costs are as a family's. An equation such as dp/dt = v is a definition, and one with no parameter is usually a law.
+KINEMATIC, WITHOUT_PARAMETERS, SENSOR, INNER, DERIVED = 80.0, 6.0, 10.0, 3.0, 2.0
+# The shortest so many of each kind of place are tried, which bounds the work on large physics.
+MOST_PLACES = 40
+# Up to this many states, any two may be joined by what is missing. Beyond, only those that the equations join.
+FEW_STATES = 6
+_SUMS, _FUNCTIONS = ("add", "sub"), ("sin", "cos", "sqrt", "exp", "tanh")
+
+
+class Anatomy:
+    """`at` is the baseline along its own trajectory, by which places that have the same effect are told to be one."""
+
+    def __init__(self, at: Evaluated) -> None:
+        self._at, self.baseline = at, at.baseline
+        self.signals = signals = at.baseline.signals
+        self._names = at.baseline.place_names
+        self._count = len(signals.states)
+        self.velocities = {i: node.value[1] for i, node in enumerate(self.baseline.f) if self._is_other_state(node, i)}
+        self._users: dict[Node, list[Node]] = {}
+        for node in topological([*self.baseline.f, *self.baseline.h]):
+            for argument in node.args:
+                self._users.setdefault(argument, []).append(node)
+        self._places = sorted(self._names, key=lambda node: len(self._names[node]))
+
+    def _is_other_state(self, node: Node, own: int) -> bool:
+        return node.op == "var" and node.value[0] == "x" and node.value[1] != own
+
+    @cached_property
+    def states(self) -> list[Signal]:
+        return [Signal(name, ((Port("x", i), 1.0),)) for i, name in enumerate(self.signals.states)]
+
+    @cached_property
+    def inputs(self) -> list[Signal]:
+        return [Signal(name, ((Port("u", i), 1.0),)) for i, name in enumerate(self.signals.inputs)]
+
+    @cached_property
+    def differences(self) -> list[Signal]:
+        """Sums and differences of two things that the equations hold, and of states of one kind."""
+        held = [node for node in self._quantities if node.op in _SUMS and not any(arg.args for arg in node.args)]
+        found = [self._inner(node, 0.0) for node in held[:MOST_PLACES]]
+        known = {self.signals.place[signal.text].reads for signal in found}
+        for i, j in self._neighbours:
+            if (i, j) not in known and self._role(i) == self._role(j):
+                first, second = self.states[i], self.states[j]
+                found.append(Signal(f"{first.text} - {second.text}", (*first.parts, (second.port, -1.0)), DERIVED))
+        return found
+
+    @cached_property
+    def functions(self) -> list[Signal]:
+        """Such as sin(angle)."""
+        return [self._inner(node, DERIVED) for node in self._quantities if node.op in _FUNCTIONS][:MOST_PLACES]
+
+    def sensed(self, output: int) -> Signal:
+        return Signal(self.signals.outputs[output], ((Port("w", output, H_BASE), 1.0),))
+
+    def own_value(self, site: Site) -> Signal:
+        """What stands at a site before any correction."""
+        if site.kind == "output":
+            return self.sensed(site.port.number)
+        if site.kind == "input":
+            return self.inputs[self.signals.inputs.index(site.port.block)]
+        return Signal(site.port.block, ((site.port._replace(kind="inner"), 1.0),))
+
+    def bases(self, signal: Signal) -> frozenset[Port]:
+        """The states and inputs behind a signal."""
+        return frozenset(base for port, _ in signal.parts for base in signals_of(self.signals, port))
+
+    @cached_property
+    def equations(self) -> list[Site]:
+        return [self._equation(i) for i in range(self._count)]
+
+    @cached_property
+    def outputs(self) -> list[Site]:
+        return [Site("output", (name,), ((Port("y", j), 1.0),), SENSOR) for j, name in enumerate(self.signals.outputs)]
+
+    @cached_property
+    def actuators(self) -> dict[int, Site]:
+        """The site of each input that the equations read."""
+        names = enumerate(self.signals.inputs)
+        return {i: self._site(name, 0.0) for i, name in names if name in self.signals.place}
+
+    @cached_property
+    def balances(self) -> list[Site]:
+        """Whole sums that are no single equation: a force that two masses feel, a torque before the inertia matrix."""
+        whole = [n for n in self._quantities if self._is_whole(n, _SUMS) and (n.op in _SUMS or self._is_shared(n))]
+        whole.sort(key=lambda node: not self._is_shared(node) or node.op not in _SUMS)
+        sites = [
+            self._site(self._names[node], INNER)
+            for node in whole
+            if any(arg.args for arg in node.args) or node.op not in _SUMS
+        ]
+        return self._distinct(sites, [*self.equations, *self.outputs])[:MOST_PLACES]
+
+    @cached_property
+    def pairs(self) -> list[Site]:
+        """What leaves one equation enters another."""
+        forces = [site for site in self.balances if self._is_sum(site)]
+        joined = [
+            (self.equations[i], self.equations[j]) for i, j in self._neighbours if not {i, j} & {*self.velocities}
+        ]
+        joined += [(a, b) for a, b in combinations(forces, 2) if self.rows(a) == self.rows(b)][:MOST_PLACES]
+        sites = [
+            Site("pair", a.labels + b.labels, (*a.parts, (b.port, -1.0)), INNER + max(a.cost, b.cost))
+            for a, b in joined
+        ]
+        return self._distinct(sites, self.balances)
+
+    @cached_property
+    def parameters(self) -> list[Site]:
+        sites = [self._site(place.name, INNER) for place in self.signals.places if place.kind == "parameter"]
+        return self._distinct(sites, [*self.equations, *self.outputs, *self.balances])
+
+    @cached_property
+    def factors(self) -> list[Site]:
+        """What can be scaled: the parameters, and the products that have none."""
+        products = [
+            node for node in self._quantities if node.op in ("mul", "div") and self._is_whole(node, ("mul", "div"))
+        ]
+        names = [place.name for place in self.signals.places if place.kind == "parameter"]
+        names += [self._names[node] for node in products[:MOST_PLACES]]
+        return self._distinct([self._site(name, INNER) for name in names], [], scaled=True)
+
+    @cached_property
+    def limited(self) -> list[Site]:
+        """What can saturate: inputs, sensors, and the quantities that are whole sums or products."""
+        nodes = [n for n in self._quantities if self._is_whole(n, _SUMS if n.op in _SUMS else ("mul", "div"))]
+        inner = [self._site(self._names[node], 2 * INNER) for node in nodes if node not in self.baseline.h]
+        known = [*self.actuators.values(), *self.outputs]
+        return [*known, *self._distinct(inner, known, scaled=True)[:MOST_PLACES]]
+
+    def side(self, state: int) -> str:
+        name = self.signals.states[state]
+        return f"d{name}/dt" if self.signals.continuous else f"{name}[k+1]"
+
+    def rows(self, site: Site) -> frozenset[Port]:
+        """The states and outputs whose equations a site changes."""
+        found: set[Port] = set()
+        for port, _ in site.parts:
+            if port.is_place:
+                place = self.signals.place[port.block]
+                found |= {*(Port("x", i) for i in place.states), *(Port("y", j) for j in place.outputs)}
+            else:
+                found |= set(signals_of(self.signals, port))
+        return frozenset(found)
+
+    def around(self, site: Site) -> frozenset[Port]:
+        """A site's own states with their positions, and all inputs."""
+        own = {port.number for port in self.rows(site) if port.kind == "x"}
+        own |= {position for position, velocity in self.velocities.items() if velocity in own}
+        return frozenset([*(Port("x", i) for i in own), *(signal.port for signal in self.inputs)])
+
+    @cached_property
+    def reads(self) -> list[frozenset[Port]]:
+        """The states and inputs in each state's own equation."""
+        return [
+            frozenset(Port(*n.value) for n in topological([f]) if n.op == "var" and n.value[0] in "xu")
+            for f in self.baseline.f
+        ]
+
+    @cached_property
+    def _quantities(self) -> list[Node]:
+        return [node for node in self._places if node.args and self.signals.place[self._names[node]].reads]
+
+    @cached_property
+    def _neighbours(self) -> list[tuple[int, int]]:
+        def near(i: int, j: int) -> bool:
+            return any({Port("x", i), Port("x", j)} <= reads | {Port("x", own)} for own, reads in enumerate(self.reads))
+
+        return [pair for pair in combinations(range(self._count), 2) if self._count <= FEW_STATES or near(*pair)]
+
+    def _role(self, state: int) -> tuple[bool, bool]:
+        return state in self.velocities, state in self.velocities.values()
+
+    def _inner(self, node: Node, cost: float) -> Signal:
+        return Signal(self._names[node], ((Port("inner", 0, self._names[node]), 1.0),), cost)
+
+    def _site(self, name: str, cost: float) -> Site:
+        place = self.signals.place[name]
+        cost += SENSOR * (not place.states and place.kind != "parameter")
+        return Site(place.kind, (name,), ((Port("into", 0, name), 1.0),), cost)
+
+    def _is_whole(self, node: Node, operations: tuple[str, ...]) -> bool:
+        users = self._users.get(node, [])
+        return len(users) != 1 or users[0].op not in operations or node in self.baseline.f
+
+    def _is_shared(self, node: Node) -> bool:
+        return len(self.signals.place[self._names[node]].states) > 1
+
+    def _is_sum(self, site: Site) -> bool:
+        return any(node.op in _SUMS and name == site.port.block for node, name in self._names.items())
+
+    def _equation(self, state: int) -> Site:
+        """Where the equation is a sum over a mass or a capacity, the sum: a term there is a force or a flow."""
+        root, side = self.baseline.f[state], self.side(state)
+        port, cost = Port("rate" if self.signals.continuous else "next", state), 0.0
+        if state in self.velocities:
+            cost = KINEMATIC
+        elif self.baseline.parameters and not any(n.op == "var" and n.value[0] == "p" for n in topological([root])):
+            cost = WITHOUT_PARAMETERS
+        if root.op == "div" and root.args[0].op in _SUMS and root.args[0] in self._names:
+            total, mass = self.signals.place[self._names[root.args[0]]], self._names.get(root.args[1])
+            if (
+                mass
+                and not self.signals.place[mass].reads
+                and len(self._users[root.args[0]]) == 1
+                and len(total.states) == 1
+                and not total.outputs
+            ):
+                side, port = f"{f'({mass})' if ' ' in mass else mass}*{side}", Port("into", 0, total.name)
+        return Site("equation", (side,), ((port, 1.0),), cost)
+
+    def _distinct(self, sites: Iterable[Site], known: Iterable[Site], scaled: bool = False) -> list[Site]:
+        """The first of each set of sites whose effects differ only by a constant factor."""
+        seen = set(self._effects(known, scaled))
+        kept = []
+        for site in sites:
+            (effect,) = self._effects([site], scaled)
+            if effect and effect not in seen:
+                seen.add(effect)
+                kept.append(site)
+        return kept
+
+    def _effects(self, sites: Iterable[Site], scaled: bool) -> Iterator[tuple[float, ...]]:
+        for site in sites:
+            direction = sorted(self._at.direction(site).items())
+            factor = self._at.signal(self.own_value(site)) if scaled else 1.0
+            values = np.array([slope * factor for _, slope in direction]).ravel()
+            size = np.abs(values).max(initial=0.0)
+            if not size:
+                yield ()
+                continue
+            sign = np.sign(values[np.argmax(np.abs(values) > 0.37 * size)])
+            yield (*(row for row, _ in direction), *np.round(values * sign / size, 6).tolist())

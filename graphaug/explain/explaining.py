@@ -1,0 +1,191 @@
+"""From a problem to its explanation. Read this file first."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.explain.anatomy import Anatomy
+from graphaug.explain.bench import Bench
+from graphaug.explain.equations import equation_texts
+from graphaug.explain.explanation import Explanation, Step, Value
+from graphaug.explain.families import DELAY, NETWORK
+from graphaug.explain.finishing import Finished, finish, ordered, standard_errors, with_whole_delays
+from graphaug.explain.firmness import Jury
+from graphaug.explain.fitting import FINE, Account, Fitter, Start
+from graphaug.explain.physics import Evaluated
+from graphaug.explain.rules import Rules
+from graphaug.explain.selection import Selection
+from graphaug.explain.sentences import Wording
+from graphaug.explain.terms import Term, block_name, indices_of
+from graphaug.model.model import Model
+from graphaug.structure.wiring import extra_state_names
+from graphaug.training.problem import Problem
+from graphaug.training.validation import score
+
+# Accounts are compared on about this many measured values, from between the fewest and the most samples.
+VALUES, FEWEST_SAMPLES, MOST_SAMPLES = 6000, 1500, 3200
+# A constant that is known to no better than this share of itself does not pin its formula down.
+VAGUE = 0.25
+
+
+class Halt(Exception):
+    """Raised by an explanation's `check` to make it conclude with what it has."""
+
+
+@dataclass(frozen=True, eq=False)
+class Explained:
+    """`start` is the explanation's model without what validation holds out, for the search to build on.
+
+    It is `exhausted` if its errors look like chance to every further term.
+    """
+
+    explanation: Explanation
+    start: Model
+    exhausted: bool
+
+
+def explain(
+    problem: Problem,
+    rules: Rules,
+    time_unit: str = "s",
+    check: Callable[[int], None] = lambda fits: None,
+    publish: Callable[[Explanation], None] | None = None,
+    deadline: float | None = None,
+) -> Explained | None:
+    """None if the physics is not traced, or cannot be followed for even a few samples.
+
+    `check` is called often, with the number of fits so far. `publish` gets each better explanation on the way. No
+    fit goes on past the `deadline` of `time.monotonic`.
+    """
+    with np.errstate(all="ignore"):
+        selection = begin(problem, rules, check, deadline) if problem.refitted.dynamics.traced else None
+        if selection is None:
+            return None
+        complete = False
+        with suppress(Halt):
+            for leader in selection.rounds():
+                if publish and leader.terms:
+                    model = selection.fitter.model(leader)
+                    draft = Finished(leader, model, model, score(problem, model).rmse)
+                    publish(_Writer(selection, leader, draft, time_unit, complete=False).explanation())
+            complete = True
+        chosen = with_whole_delays(selection.fitter, selection.best, selection.prices)
+        finished = finish(selection.fitter, chosen, selection.floor)
+        explanation = _Writer(selection, chosen, finished, time_unit, complete).explanation()
+        return Explained(explanation, finished.validated, complete and selection.exhausted)
+
+
+def begin(
+    problem: Problem, rules: Rules, check: Callable[[int], None], deadline: float | None = None
+) -> Selection | None:
+    refitted, bench = problem.refitted, _bench(problem)
+    fitter = Fitter(problem, bench, getattr(problem.settings, "noise", "auto") != "white", deadline)
+    start = Start((), refitted.parameters, bench.path_of(refitted), refitted.dynamics.substeps)
+    first = fitter.fit(start, 0, None, FINE)
+    if first is None:
+        return None
+    stretch, step = np.nonzero(bench.stretches.observed.any(axis=2))
+    rows = np.random.default_rng(0).integers(0, len(step), 12)
+    scalings, at = refitted.dynamics.normalisation, (stretch[rows], step[rows])
+    x, u = scalings.x.restore(first.path[at]), scalings.u.restore(bench.stretches.u[at])
+    return Selection(fitter, first, Anatomy(Evaluated(refitted.baseline, x, u, first.physical)), rules, check)
+
+
+def _bench(problem: Problem) -> Bench:
+    records, horizons, signals = problem.train, problem.horizons, problem.refitted.structure.signals
+    total = sum(map(len, records))
+    horizon = horizons[-1] if total <= FEWEST_SAMPLES else horizons[min(1, len(horizons) - 1)]
+    measured = sum(np.count_nonzero(~np.isnan(record.y)) for record in records) / total
+    samples = max(min(round(VALUES / measured), MOST_SAMPLES), FEWEST_SAMPLES, 8 * horizon)
+    # A window must hold several times more values than the initial states that are fitted to it.
+    shortest = math.ceil(max(10, horizons[0] / 5, 6 * (len(signals.states) + 1) / measured))
+    return Bench(records, horizon, samples if total > 1.3 * samples else None, shortest)
+
+
+class _Writer:
+    """`chosen` is the account as it was compared with the others, and `finished` has its final constants."""
+
+    def __init__(self, selection: Selection, chosen: Account, finished: Finished, unit: str, complete: bool) -> None:
+        self._selection, self._chosen, self._finished = selection, chosen, finished
+        self._unit, self._complete = unit, complete
+        self._account, self._dynamics = finished.account, finished.account.dynamics
+        dispersion = max(1.0, selection.prices.dispersion) if chosen.is_structured else 1.0
+        self._errors = standard_errors(selection.fitter, finished.account, dispersion)
+        self._jury = Jury(chosen, selection.pool.values(), selection.prices)
+
+    def explanation(self) -> Explanation:
+        model, dynamics, noise = self._finished.model, self._dynamics, self._chosen.noise
+        terms, squares = ordered(self._selection.fitter, self._chosen)
+        totals = [float(np.sum(each / noise.spread**2)) for each in squares]
+        shares = [total / totals[0] if 0 < totals[0] < math.inf else float(total >= totals[0]) for total in totals]
+        rmse = [tuple((np.sqrt(each) * dynamics.normalisation.y.scale).tolist()) for each in squares]
+        steps = tuple(self._step(*row) for row in zip(terms, shares[1:], rmse[1:], strict=True))
+        inputs, estimated = dynamics.baseline.signals.inputs, dynamics.baseline.estimated
+        rates, outputs = equation_texts(dynamics, model.parameters)
+        return Explanation(
+            model=model,
+            steps=steps,
+            parameters=len(estimated) + sum(len(term.constants) for term in self._account.terms),
+            extra_states=dynamics.structure.extra_states,
+            validation_rmse=self._finished.validation_rmse,
+            physical_parameters=model.physical_parameters,
+            standard_errors={each.name: _finite(error) for each, error in zip(estimated, self._errors, strict=False)},
+            rates=rates,
+            outputs=outputs,
+            baseline_rmse=rmse[0],
+            left=shares[-1],
+            noise=shares[-1] * float(np.mean(np.minimum(noise.scale / noise.spread, 1.0) ** 2)),
+            holds={inputs[each.input]: each.hold for each in dynamics.structure.timing if each.hold != "constant"},
+            remarks=self._remarks(),
+            tried=self._selection.tried,
+            complete=self._complete,
+        )
+
+    def _remarks(self) -> tuple[str, ...]:
+        return () if self._complete else ("The search for steps was cut short. Give it more time or trials.",)
+
+    def _step(self, compared: Term, left: float, rmse: tuple[float, ...]) -> Step:
+        account, number = self._account, self._account.terms.index(compared)
+        term = account.terms[number]
+        indices = {} if term.family == NETWORK else indices_of(self._dynamics, account.terms)[number]
+        errors = {name: _finite(self._errors[index]) for name, index in indices.items()}
+        wording = self._wording(term, [self._dynamics.structure.state_names[i] for i in account.own_states(number)])
+        rivals = tuple(" with ".join(map(self._brief, terms)) for terms in self._jury.rivals(compared))
+        main = next((name for name in ("c", *errors) if name in errors), None)
+        pinned = main is None or (errors[main] or math.inf) < VAGUE * abs(term.values[main])
+        factor = self._dynamics.sample_time if term.family == DELAY else 1.0
+        values = {} if term.family == NETWORK else term.values
+        return Step(
+            kind=wording.kind,
+            reads=wording.reads,
+            writes=wording.writes,
+            text=wording.sentence(errors),
+            removed=1 - left,
+            firm=bool(self._complete and pinned and not rivals and self._jury.survives(compared)),
+            equations=wording.equations,
+            constants=tuple(
+                Value(name, value * factor, _scaled(errors.get(name), factor)) for name, value in values.items()
+            ),
+            rivals=rivals,
+            rmse=rmse,
+            delay=term.values["delay"] * factor if term.family == DELAY else None,
+            block="" if term.is_timing else block_name(number),
+        )
+
+    def _wording(self, term: Term, states: Sequence[str]) -> Wording:
+        return Wording(self._selection.anatomy, term, states, self._dynamics.sample_time, self._unit)
+
+    def _brief(self, term: Term) -> str:
+        return self._wording(term, extra_state_names(self._dynamics.baseline.signals, term.family.states)).brief
+
+
+def _finite(value: Array | float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _scaled(error: float | None, factor: float) -> float | None:
+    return None if error is None else error * factor

@@ -1,0 +1,137 @@
+"""The chosen account, fitted on all the data: its model, its standard errors, and how much each step removes."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.errors import TrainingError
+from graphaug.explain.bench import Bench
+from graphaug.explain.families import DELAY
+from graphaug.explain.fitting import FINE, Account, Fitter
+from graphaug.explain.prices import Prices
+from graphaug.explain.terms import Term
+from graphaug.model.model import Model
+from graphaug.structure.formula import Constant
+from graphaug.training.levenberg.normal_equations import accumulate, reduce
+from graphaug.training.prior import STATE_SCALE
+from graphaug.training.trainer import train
+from graphaug.training.validation import score
+
+MOST_VALUES = 40_000
+# A noise model gives the best estimates if the equations are right. If they are only an approximation, plain least
+# squares makes the better one; that shows as a validation loss below this share of the other's.
+CLEARLY_LOWER = 0.85
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    """`validated` has not seen what was held out of the training data, and `account` and `model` have."""
+
+    account: Account
+    model: Model
+    validated: Model
+    validation_rmse: tuple[float, ...]
+
+
+def with_whole_delays(fitter: Fitter, account: Account, prices: Prices) -> Account:
+    """A delay that the data cannot tell from a whole number of samples is that number."""
+    for term in (term for term in account.terms if term.family == DELAY):
+        whole = float(round(term.values["delay"]))
+        fixed = replace(term, constants=(Constant("delay", whole, whole, whole),))
+        terms = tuple(fixed if each == term else each for each in account.terms)
+        trial = fitter.fit(replace(account.start, terms=terms), account.level, account.noise, FINE) if whole else None
+        if trial and prices.cost(trial) < prices.cost(account) + prices.of_constant:
+            account = trial
+    return account
+
+
+def finish(fitter: Fitter, account: Account, floor: Array) -> Finished:
+    problem = fitter.problem
+    fitter, account = _on_all(fitter, account, floor, problem.train)
+    model = fitter.model(account)
+    validation = score(problem, model)
+    if account.noise.coloured and getattr(problem.settings, "noise", "auto") == "auto" and not problem.feedback:
+        plain = fitter.plain()
+        other = plain.fit(account, account.level, None, FINE)
+        if other is not None:
+            other = plain.polish(other)
+            theirs = score(problem, plain.model(other))
+            if theirs.loss < CLEARLY_LOWER * validation.loss or not math.isfinite(validation.loss):
+                fitter, account, model, validation = plain, other, plain.model(other), theirs
+    if problem.fold_count:
+        with suppress(TrainingError):
+            folds = (model,) * problem.fold_count
+            validation = train(problem, model.structure, 0, start=model, folds=folds, deadline=fitter.deadline).score
+    if problem.whole:
+        fitter, account = _on_all(fitter, account, floor, problem.whole)
+    return Finished(account, fitter.model(account), model, validation.rmse)
+
+
+def _on_all(fitter: Fitter, account: Account, floor: Array, records: tuple) -> tuple[Fitter, Account]:
+    """On all of `records`, in windows as long as the account can follow; unchanged if that fails."""
+    problem, length = fitter.problem, fitter.bench.length(account.level)
+    horizon = max(problem.horizons[-1], length) if account.level == fitter.bench.top else length
+    samples = MOST_VALUES // records[0].y.shape[1]
+    bench = Bench(records, horizon, samples if sum(map(len, records)) > samples else None, math.ceil(0.6 * length))
+    wider = Fitter(problem, bench, fitter.coloured, fitter.deadline)
+    start = replace(account.start, path=bench.path_of(fitter.model(account)))
+    fitted = wider.fit(start, 0, account.noise, FINE)
+    if fitted is None or np.any(fitted.noise.spread > 3 * account.noise.spread):
+        return fitter, account
+    fitted = wider.polish(wider.lengthened(fitted, floor))
+    # Built anew, the structure has the fitted constants as its starts.
+    return wider, wider.fit(fitted.start, fitted.level, fitted.noise) or fitted
+
+
+def standard_errors(fitter: Fitter, account: Account, dispersion: float) -> Array:
+    """Of every parameter; infinite where the data does not see it. Correlated errors are allowed for, however fitted.
+
+    Where only ratios of physical parameters show, as of all masses and forces, the constants' errors are those at
+    the present scale.
+    """
+    fit, count = account.fit, len(account.physical)
+    windows = fitter.noise_of(fit, coloured=True).windows
+    equations = accumulate(account.executor, fit.parameters, fit.states, windows, fit.residuals, single=False)
+    information = reduce(equations, 1 / STATE_SCALE**2, rounding=0.0).hessian / dispersion
+    errors = _errors(information)
+    free = np.ones(len(errors), bool)
+    physical = _errors(information[:count, :count])
+    while not np.isfinite(physical).all():
+        free[np.flatnonzero(free[:count])[np.argmax(physical)]] = False
+        physical = _errors(information[:count, :count][np.ix_(free[:count], free[:count])])
+    errors[count:] = _errors(information[np.ix_(free, free)])[free[:count].sum() :]
+    return errors
+
+
+def _errors(information: Array) -> Array:
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-300))
+    values, vectors = np.linalg.eigh(np.nan_to_num(information / scale / scale[:, None]))
+    variance = (vectors**2 / np.maximum(values, 1e-13)).sum(axis=1)
+    # So many times the variance with all else known is a direction that the data does not see.
+    return np.where(variance < 1e9, np.sqrt(variance) / scale, np.inf)
+
+
+def ordered(fitter: Fitter, account: Account) -> tuple[list[Term], list[Array]]:
+    """The terms in the order in which they remove most, and each output's mean squared error before and after each.
+
+    Each error is that of plain least squares with those terms, on the windows on which the account was chosen.
+    """
+    plain, weights = fitter.plain(), 1 / account.noise.spread**2
+    current = plain.fit(account, account.level, None, FINE) or account
+    terms, squares = [], [current.mean_squares]
+    start = current.start
+    while steps := [term for term in start.terms if not term.is_hold]:
+        starts = [start.without(term) for term in steps]
+        if len(steps) == 1:  # The baseline's own refit may be in a better valley.
+            starts.append(replace(starts[0], physical=fitter.problem.refitted.parameters[: len(start.physical)]))
+        fits = [plain.fit(each, account.level, None, FINE) for each in starts]
+        errors = [np.full(len(weights), np.inf) if fit is None else fit.mean_squares for fit in fits]
+        least = int(np.argmin([weights @ error for error in errors]))
+        start = fits[least] or starts[least]
+        start = start.start if isinstance(start, Account) else start
+        terms.append(steps[min(least, len(steps) - 1)])
+        squares.append(errors[least] if weights @ errors[least] > weights @ squares[-1] else squares[-1])
+    return terms[::-1], squares[::-1]

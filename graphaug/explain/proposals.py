@@ -1,0 +1,249 @@
+"""The terms, and pairs of terms, that promise most beside an account, with no training."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.explain.anatomy import Anatomy
+from graphaug.explain.bench import Bench
+from graphaug.explain.families import ADDED, LAG, LINEAR, MEMORY, OFFSET, REPLACING, SCALING, STORE
+from graphaug.explain.features import Library, Trial
+from graphaug.explain.fitting import Account, Start
+from graphaug.explain.memories import Memories
+from graphaug.explain.physics import Direction
+from graphaug.explain.prices import Prices
+from graphaug.explain.responses import PROBES, Linearised
+from graphaug.explain.rules import Rules
+from graphaug.explain.terms import Site, Term
+
+# How many trials get an exact score: the best of all, the best beside an offset, and the best of each family.
+_BEST, _WITH_OFFSET, _OF_FAMILY = 130, 30, 3
+# A formula with no gain can move its effect about this far from a point of its grid.
+_STRETCH = (0.3, 1.8)
+_MOST_PAIRS = 6
+_MEDIAN_BY_CHANCE = 0.455  # Of chi-squared with one degree of freedom.
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """`gain` is the fall in deviance that the linearisation expects, and `worth` that less the terms' price."""
+
+    terms: tuple[Term, ...]
+    paths: tuple[Array | None, ...]
+    gain: float
+    worth: float
+
+    def start(self, parent: Account, share: float = 1.0) -> Start:
+        """With this share of each gain."""
+        start = parent.start
+        for term, path in zip(self.terms, self.paths, strict=True):
+            start = start.adding(term.at(c=share * term.values.get("c", 0.0)), path)
+        return start
+
+
+@dataclass(frozen=True, eq=False)
+class _Bank:
+    trials: Sequence[Trial]
+
+    @cached_property
+    def values(self) -> Array:
+        return np.array([trial.values for trial in self.trials])
+
+    @cached_property
+    def costs(self) -> Array:
+        return np.array([t.family.cost + sum(s.cost for s in t.reads) + 8 * len(t.constants) for t in self.trials])
+
+    def where(self, keep: Iterable[bool]) -> "_Bank":
+        return _Bank([trial for trial, kept in zip(self.trials, keep, strict=True) if kept])
+
+
+@dataclass(frozen=True, eq=False)
+class _Placed:
+    site: Site
+    direction: Direction
+    trial: Trial
+
+
+class Scout:
+    """`tried` counts the trial terms that were scored."""
+
+    def __init__(self, anatomy: Anatomy, linearised: Linearised, bench: Bench, rules: Rules, prices: Prices) -> None:
+        self._anatomy, self._linearised, self._rules, self._prices = anatomy, linearised, rules, prices
+        self._account, self._bench = linearised.account, bench
+        self._library, self._memories = Library(anatomy, linearised.midway), Memories(anatomy, linearised, bench)
+        self._total = max(float(linearised.residuals @ linearised.residuals), 1e-300)
+        self.tried = 0
+        self._typical: list[Array] = []
+
+    @property
+    def dispersion(self) -> float:
+        """The median score of the terms tried in the equations, over that of chance."""
+        return float(np.median(np.concatenate(self._typical))) / _MEDIAN_BY_CHANCE if self._typical else 1.0
+
+    def proposals(self) -> list[Proposal]:
+        """Best first: each term at its best few starts, and the best pairs."""
+        placed = self._survivors()
+        if not placed:
+            return []
+        effects = self._linearised.effects([(each.direction, each.trial.values) for each in placed])
+        gram, moment = effects.T @ effects, self._linearised.residuals @ effects
+        gram[np.diag_indices_from(gram)] += 1e-6 * np.diag(gram) + 1e-300
+        low, high = np.array([_range(each.trial) for each in placed]).T
+        weights = np.clip(moment / np.diag(gram), low, high)
+        gains = weights * (2 * moment - weights * np.diag(gram))
+        singles = [self._proposal([(each, w)], gain) for each, w, gain in zip(placed, weights, gains, strict=True)]
+        found = [*singles, *self._pairs(placed, singles, gram, moment, (low, high))]
+        return sorted((proposal for proposal in found if proposal.gain > 0), key=lambda proposal: -proposal.worth)
+
+    def _pairs(
+        self, placed: list[_Placed], singles: list[Proposal], gram: Array, moment: Array, bounds: tuple[Array, Array]
+    ) -> Iterator[Proposal]:
+        own = np.diag(gram)
+        determinant = np.maximum(np.outer(own, own) - gram**2, 1e-300)
+        weights = (moment[:, None] * own - gram * moment) / determinant  # Of the row's trial, beside the column's.
+        valid = (weights >= bounds[0][:, None]) & (weights <= bounds[1][:, None])
+        # Two terms that nearly cancel fit by the derivative of a shape, which a fit of one of them finds too.
+        valid &= valid.T & (gram**2 < 0.999 * np.outer(own, own))
+        gains = np.where(np.triu(valid, 1), weights * moment[:, None] + weights.T * moment, 0.0)
+        prices = np.array([single.gain - single.worth for single in singles])
+        worths, best = self._deviance(gains) - prices - prices[:, None], max(single.worth for single in singles)
+        seen: set[frozenset[Term]] = set()
+        for i, j in zip(*np.unravel_index(np.argsort(-worths, axis=None)[:200], worths.shape), strict=True):
+            terms = frozenset(singles[i].terms + singles[j].terms)
+            if worths[i, j] > max(best, 0) and len(terms) == 2 and terms not in seen and len(seen) < _MOST_PAIRS:
+                seen.add(terms)
+                if self._rules.admit([*self._account.terms, *terms]):
+                    yield self._proposal([(placed[i], weights[i, j]), (placed[j], weights[j, i])], gains[i, j])
+
+    def _deviance(self, gain: Array) -> Array:
+        return -self._bench.count * np.log1p(-np.clip(gain / self._total, 0.0, 0.9999))
+
+    def _proposal(self, parts: Sequence[tuple[_Placed, float]], gain: Array) -> Proposal:
+        terms, paths = [], []
+        for placed, weight in parts:
+            term, path = self._term(placed).at(c=weight / placed.trial.size), placed.trial.path
+            if path is not None:
+                offsets, scales = path.mean(axis=(0, 1)), np.maximum(path.std(axis=(0, 1)), 1e-300)
+                term = replace(term, units=tuple(zip(offsets.tolist(), scales.tolist(), strict=True)))
+                path = (path - offsets) / scales
+            terms.append(term)
+            paths.append(path)
+        fall = float(self._deviance(gain))
+        return Proposal(tuple(terms), tuple(paths), fall, fall - sum(map(self._prices.of_term, terms)))
+
+    def _term(self, placed: _Placed) -> Term:
+        trial = placed.trial
+        own = (self._anatomy.own_value(placed.site),) if trial.family.mode == "scale" else ()
+        # Sensors often have an offset, and seldom a distortion.
+        site = (
+            placed.site._replace(cost=0.0) if trial.family == OFFSET and placed.site.kind == "output" else placed.site
+        )
+        return Term(trial.family, trial.reads + own, site, trial.constants, trial.centre)
+
+    def _survivors(self) -> list[_Placed]:
+        scored: list[tuple[float, float, _Placed]] = []
+        offsets = []
+        for site, direction, bank in self._banks():
+            if not bank.trials or not direction:
+                continue
+            self.tried += len(bank.trials)
+            sketch = np.nan_to_num(self._linearised.sketch(direction, bank.values), posinf=0.0, neginf=0.0)
+            alone = beside = _scores(sketch)
+            if site.kind == "equation":
+                self._typical.append(alone)
+            if bank.trials[0].family == OFFSET:
+                offsets.append(_Placed(site, direction, bank.trials[0]))
+                overlap = sketch[:, 1:] @ sketch[0, 1:] / max(sketch[0, 1:] @ sketch[0, 1:], 1e-300)
+                beside = _scores(sketch - overlap[:, None] * sketch[0]) + alone[0]
+            costs = bank.costs + site.cost
+            alone, beside = np.minimum(alone, 1.3 * self._total) - costs, np.minimum(beside, 1.3 * self._total) - costs
+            leaders: dict[object, int] = {}
+            for i in np.argsort(-alone).tolist():
+                leaders.setdefault(bank.trials[i].family.name, i)
+            chosen = {
+                *leaders.values(),
+                *np.argsort(-alone)[:_BEST].tolist(),
+                *np.argsort(-beside)[:_WITH_OFFSET].tolist(),
+            }
+            scored += [(alone[i], beside[i], _Placed(site, direction, bank.trials[i])) for i in sorted(chosen)]
+        return self._shortlist(scored, offsets)
+
+    def _shortlist(self, scored: list[tuple[float, float, _Placed]], offsets: list[_Placed]) -> list[_Placed]:
+        kept = {id(each.trial) ^ hash(each.site): each for each in offsets[: 2 * _WITH_OFFSET] if self._is_open(each)}
+        starts: Counter[object] = Counter()
+        families: Counter[str] = Counter()
+        for column, most in ((0, _BEST), (1, _WITH_OFFSET)):
+            taken = 0
+            for entry in sorted(scored, key=lambda entry: -entry[column]):  # type: ignore[operator]
+                placed, family = entry[2], entry[2].trial.family
+                key, story = id(placed.trial) ^ hash(placed.site), (family.name, placed.trial.reads, placed.site)
+                # The few trials that have a memory, or no gain to be scored by, are worth more exact scores.
+                many = 1 + 2 * (family.states > 0 or not family.texts) + (not placed.trial.has_gain)
+                wanted = taken < most or families[family.name] < _OF_FAMILY * many
+                if wanted and starts[story] < 2 * many and key not in kept and self._is_open(placed):
+                    kept[key], taken = placed, taken + 1
+                    starts[story] += 1
+                    families[family.name] += 1
+        return list(kept.values())
+
+    def _is_open(self, placed: _Placed) -> bool:
+        return self._rules.admit([*self._account.terms, self._term(placed)])
+
+    def _banks(self) -> Iterator[tuple[Site, Direction, _Bank]]:
+        anatomy, library, at = self._anatomy, self._library, self._linearised.midway
+        added = _Bank([*library.trials(ADDED), *library.trials(self._rules.own)])
+        for site in (*anatomy.equations, *anatomy.balances):
+            yield site, at.direction(site), added
+        bases = {reads: frozenset().union(*map(anatomy.bases, reads)) for reads in {t.reads for t in added.trials}}
+        for site in anatomy.pairs:
+            around = anatomy.around(site)
+            yield site, at.direction(site), added.where(bases[trial.reads] <= around for trial in added.trials)
+        varied = added.where(trial.family.varies for trial in added.trials)
+        for site in anatomy.parameters:
+            yield site, at.direction(site), varied
+        scaling = _Bank(list(library.trials(SCALING)))
+        for site in anatomy.factors:
+            value = at.signal(anatomy.own_value(site))
+            yield site, {row: slope * value for row, slope in at.direction(site).items()}, scaling
+        sampled = Library(anatomy, self._linearised.at_samples)
+        linear = list(sampled.trials([LINEAR]))
+        for site in anatomy.outputs:
+            own = sampled.trials((family for family in ADDED if family.arity < 2), [anatomy.own_value(site)])
+            yield site, at.direction(site), _Bank([*own, *linear])
+        for site in anatomy.limited:
+            where = sampled if site.kind == "output" else library
+            yield site, at.direction(site), _Bank(list(where.trials(REPLACING, [anatomy.own_value(site)])))
+        for site, trials in self._with_memory():
+            yield site, at.direction(site), _Bank(list(trials))
+
+    def _with_memory(self) -> Iterator[tuple[Site, Iterable[Trial]]]:
+        anatomy, memories = self._anatomy, self._memories
+        for number, site in anatomy.actuators.items():
+            yield site, memories.delays(anatomy.inputs[number])
+            yield site, memories.holds(anatomy.inputs[number])
+            yield site, memories.lags(anatomy.inputs[number], (LAG,))
+        slow = [trial for signal in anatomy.inputs for trial in memories.lags(signal, (MEMORY,))]
+        for site in anatomy.outputs:
+            yield site._replace(cost=0.0), memories.lags(anatomy.own_value(site), (LAG,), at_samples=True)
+            yield site, slow
+        for state, site in enumerate(anatomy.equations):
+            if state not in anatomy.velocities:
+                yield site, [*memories.lags(anatomy.states[state], (STORE, MEMORY)), *slow]
+        for position, velocity in anatomy.velocities.items() if anatomy.signals.continuous else ():
+            pair = anatomy.states[position], anatomy.states[velocity]
+            yield anatomy.equations[velocity], [*memories.masses(*pair), *memories.hystereses(*pair)]
+
+
+def _scores(sketch: Array) -> Array:
+    return PROBES * sketch[:, 0] ** 2 / np.maximum(np.sum(sketch[:, 1:] ** 2, axis=1), 1e-300)
+
+
+def _range(trial: Trial) -> tuple[float, float]:
+    """The weights that a trial's values can take."""
+    gain = next((constant for constant in trial.constants if constant.name == "c"), None)
+    low, high = _STRETCH if gain is None else (gain.low, gain.high)
+    return low * trial.size, high * trial.size

@@ -1,0 +1,67 @@
+"""What the user allows an explanation, and the terms that the user adds to the library."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from graphaug.explain.families import DELAY, Family
+from graphaug.explain.own_terms import own_family
+from graphaug.explain.terms import Term
+from graphaug.settings import SearchSettings
+from graphaug.structure.ports import Port
+from graphaug.training.problem import Problem
+
+# An account of more steps is no explanation.
+MOST_TERMS = 7
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`allows` judges a correction by what it reads and writes. `timed` are the inputs whose delay may be estimated,
+    and `smooth` those that may move between samples.
+    """
+
+    allows: Callable[[Port, Port], bool]
+    most_states: int
+    most_constants: float
+    timed: frozenset[int]
+    smooth: frozenset[int]
+    own: tuple[Family, ...] = field(default=())
+
+    @staticmethod
+    def of(problem: Problem, settings: SearchSettings, allows: Callable[[Port, Port], bool]) -> "Rules":
+        baseline = problem.refitted.baseline
+        inputs, signals = range(len(baseline.signals.inputs)), baseline.signals
+        known = {timing.input for timing in problem.timing if timing.delay}
+        changes = np.vstack([np.diff(record.u, axis=0) for record in problem.train])
+        # An input that mostly stands still between two samples is a staircase, and is held.
+        moving = [
+            i for i in inputs if np.mean(changes[:, i] == 0) < 0.5 and signals.continuous and problem.hold == "auto"
+        ]
+        most = math.inf if settings.max_parameters is None else settings.max_parameters - len(baseline.estimated)
+        own = tuple(own_family(text, signals) for text in settings.terms)
+        return Rules(allows, settings.max_extra_states, most, frozenset(inputs) - known, frozenset(moving), own)
+
+    def admit(self, terms: Sequence[Term]) -> bool:
+        """Whether the last term may join the others."""
+        *others, term = terms
+        if sum(not each.is_hold for each in terms) > MOST_TERMS or term in others:
+            return False
+        if sum(each.family.states for each in terms) > self.most_states:
+            return False
+        if sum(len(each.constants) for each in terms) > self.most_constants:
+            return False
+        number = term.reads[0].port.number
+        if term.is_hold and (number not in self.smooth or any(o.is_hold and o.reads == term.reads for o in others)):
+            return False
+        if term.family == DELAY and number not in self.timed:
+            return False
+        # Each such term reads its place as the physics has it, so a second would not see the first.
+        if term.family.mode != "add" and any(
+            o.family.mode != "add" and o.site.parts == term.site.parts for o in others
+        ):
+            return False
+        sources = [port for signal in term.reads for port, _ in signal.parts]
+        return all(self.allows(source, target) for source in sources for target, _ in term.site.parts)

@@ -1,0 +1,231 @@
+"""The search for the account of least cost: add, drop and swap terms, on windows that grow as the fit improves."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from graphaug.explain.anatomy import Anatomy
+from graphaug.explain.families import DELAY, HOLDS
+from graphaug.explain.fitting import FINE, ROUGH, Account, Fitter, Start
+from graphaug.explain.networks import networks
+from graphaug.explain.prices import CHANCE, Prices
+from graphaug.explain.proposals import Proposal, Scout
+from graphaug.explain.responses import Linearised
+from graphaug.explain.rules import Rules
+from graphaug.explain.terms import Term
+from graphaug.training.levenberg.descent import Effort
+
+Key = frozenset[Term]
+
+# How many proposals are fitted: the best, the best of further families, those with a memory, and pairs.
+_FITTED = {"best": 6, "other": 6, "memory": 6, "pair": 2}
+# And how many of those that would most shrink the plain error.
+_FITTED_FOR_SIZE = 3
+# A linear score may understate a gain about this much, and that of a term with a memory more.
+_UNDERSTATED, _UNDERSTATED_MEMORY = 2.5, 8.0
+# The search looks this many terms beyond the best account, and builds on this many runners-up.
+_AHEAD, _BEAM = 2, 2
+_MOST_SUBSTEPS = 8
+_MOST_NETWORKS = 3
+
+
+class Selection:
+    """`pool` holds every account that was fitted at the present level. `check` is called before each piece of work."""
+
+    def __init__(
+        self, fitter: Fitter, first: Account, anatomy: Anatomy, rules: Rules, check: Callable[[int], None]
+    ) -> None:
+        self.fitter, self.anatomy, self._rules = fitter, anatomy, rules
+        self.tried = self.fits = 0
+        self._check = lambda: check(self.fits)
+        self._nominal = np.array([parameter.nominal for parameter in anatomy.baseline.estimated])
+        self.floor = first.noise.spread**2
+        self._begin(first)
+
+    def _begin(self, account: Account) -> None:
+        self.prices = self._plain_prices = Prices(self.fitter.bench.count, len(account.fit.windows))
+        self.pool = {account.key: account}
+        self._dispersion = math.inf
+        self._hints: dict[Key, list[Term]] = {}  # For each account that was built on, its best proposals.
+        self._settled: set[Key] = set()
+        self._networked: set[Key] = set()
+        self._detours: Counter[Key] = Counter()
+
+    @property
+    def best(self) -> Account:
+        return min(self.pool.values(), key=self.prices.cost)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether no further term is worth its price beside the best account, even at the prices of chance."""
+        return self.best.key in self._hints and self._frontier is self.best
+
+    def rounds(self) -> Iterator[Account]:
+        """The best account, each time that another takes the lead."""
+        leader = None
+        while True:
+            parent = self._next_parent()
+            if parent is not None and parent.key not in self._settled and parent in (self.best, self._frontier):
+                self._settle(parent)
+                continue
+            if self.best.key != leader and self.best.key in self._hints:
+                leader = self.best.key
+                yield self.best
+            if parent is not None:
+                self._expand(parent)
+            elif self.best.key in self._networked:
+                return
+            else:
+                self._try_networks(self.best)
+
+    @property
+    def _frontier(self) -> Account:
+        """The best account if errors were as chance has them. Only by building on it does one learn that they are."""
+        most = len(self.best.terms) + _AHEAD
+        return min(
+            (account for account in self.pool.values() if len(account.terms) <= most), key=self._plain_prices.cost
+        )
+
+    def _next_parent(self) -> Account | None:
+        """The best, the frontier, the best with one term less, which swaps that term, and then the runners-up."""
+        best = self.best
+        for key in (best.key, self._frontier.key, *(best.key - {term} for term in best.terms if not term.is_hold)):
+            if key in self.pool and (key not in self._hints or (key == best.key and key not in self._settled)):
+                return self.pool[key]
+        # Where the best leaves only noise, only a shorter account could beat it.
+        others = [a for a in self.pool.values() if a.key not in self._hints and not a.key < best.key]
+        others = [a for a in others if len(a.terms) < len(best.terms) + best.is_structured]
+        if self._detours[best.key] >= _BEAM or not others:
+            return None
+        self._detours[best.key] += 1
+        return min(others, key=self.prices.cost)
+
+    def _settle(self, account: Account) -> None:
+        """Make the most of a leader's own terms: other starts, finer steps, fewer terms, and longer windows."""
+        key = account.key
+        self._settled.add(key)
+        self._keep(self.fitter.polish(account))
+        if len(self._nominal):
+            self._try(replace(account.start, physical=self._nominal), self.pool[key], FINE)
+        for start in self._variants(self.pool[key]):
+            self._try(start, self.pool[key], FINE)
+        self._refine_steps(self.pool[key])
+        for term in account.terms:
+            self._try(self.pool[key].without(term), self.pool[key])
+        if key in (self.best.key, self._frontier.key):
+            self._lengthen(self.pool[key])
+
+    def _variants(self, account: Account) -> Iterator[Start]:
+        """A held input that is late looks like a smooth one that is half a sample later still."""
+        for delay in (term for term in account.terms if term.family == DELAY):
+            hold = next((term for term in account.terms if term.is_hold and term.reads == delay.reads), None)
+            start = account.without(delay)
+            moved = delay.at(delay=delay.values["delay"] + (-0.5 if hold else 0.5))
+            smooth = Term(HOLDS["smooth"], delay.reads, delay.site)
+            if hold or self._rules.admit([*account.terms, smooth]):
+                yield (start.without(hold) if hold else start.adding(smooth)).adding(moved)
+
+    def _refine_steps(self, account: Account) -> None:
+        """The integrator's own error must not pass for missing physics, so it has to stay below what a term costs."""
+        base, price = self.fitter.base, self.prices.dearness * CHANCE
+        adjustable = base.baseline.substeps is None and base.baseline.signals.continuous
+        while adjustable and account.substeps < _MOST_SUBSTEPS * base.substeps:
+            self._check()
+            start = replace(account.start, substeps=2 * account.substeps)
+            if self.fitter.distance(account, start) < price:
+                return
+            finer = self.fitter.fit(start, account.level, account.noise)
+            if finer is None or finer.noise.deviance > account.noise.deviance - price:
+                return
+            account = self.pool[account.key] = self.fitter.polish(finer)
+
+    def _lengthen(self, account: Account) -> None:
+        self._check()
+        self.floor = np.minimum(self.floor, account.noise.spread**2)
+        longer = self.fitter.lengthened(account, self.floor)
+        if longer is not account:
+            others = [each for each in sorted(self.pool.values(), key=self.prices.cost) if each is not account]
+            self._begin(longer := self.fitter.polish(longer))
+            for other in others[:_BEAM]:
+                self._try(other, longer, FINE)
+
+    def _expand(self, parent: Account) -> None:
+        scout, proposals = self._scouted(parent)
+        self.tried = max(self.tried, scout.tried)
+        self._hints[parent.key] = [proposal.terms[0] for proposal in proposals[:20] if proposal.worth > 0]
+        if scout.dispersion < self._dispersion:
+            self._dispersion = scout.dispersion
+            self.prices = self._plain_prices.seen(parent, scout.dispersion, self.fitter.problem.feedback)
+        chosen = self._chosen(proposals, parent)
+        if parent.is_structured and self.prices.simulated:
+            for_size = {p.terms: p for p in reversed(self._scouted(parent.unwhitened())[1]) if len(p.terms) == 1}
+            ranked = sorted(for_size.values(), key=lambda proposal: -self._worth_in_size(proposal))[:_FITTED_FOR_SIZE]
+            chosen += [
+                p for p in ranked if self._worth_in_size(p) > -CHANCE and p.terms not in [each.terms for each in chosen]
+            ]
+        children = [child for proposal in chosen if (child := self._child(parent, proposal))]
+        for child in sorted(children, key=self._plain_prices.cost)[:3]:
+            self._check()
+            child = self._keep(self.fitter.polish(child))
+            for term in parent.terms if self._plain_prices.cost(child) < self._plain_prices.cost(parent) else ():
+                if child.key - {term} not in self.pool:
+                    self._try(child.without(term), child)
+
+    def _scouted(self, parent: Account) -> tuple[Scout, list[Proposal]]:
+        self._check()
+        linearised = Linearised(parent, self.fitter.prior(parent.dynamics, parent, parent.fit.parameters))
+        scout = Scout(self.anatomy, linearised, self.fitter.bench, self._rules, self._plain_prices)
+        return scout, scout.proposals()
+
+    def _worth_in_size(self, proposal: Proposal) -> float:
+        return proposal.gain * self.prices.simulated / self.prices.count - self.prices.of_term(proposal.terms[0])
+
+    def _child(self, parent: Account, proposal: Proposal) -> Account | None:
+        child = self._try(proposal.start(parent), parent) or self._try(proposal.start(parent, 0.1), parent)
+        if len(self._nominal) and any(term.family.states for term in proposal.terms):
+            # The physical parameters have bent to imitate the missing state, and may not find their way back.
+            child = self._try(replace(proposal.start(parent), physical=self._nominal), parent) or child
+        return child
+
+    def _chosen(self, proposals: list[Proposal], parent: Account) -> list[Proposal]:
+        most = max((proposal.gain for proposal in proposals if len(proposal.terms) == 1), default=0.0)
+        chosen: dict[Key, Proposal] = {}
+        counts: Counter[object] = Counter()
+        for proposal in proposals:
+            key, family = parent.key | set(proposal.terms), proposal.terms[0].family
+            memory = family.states or not family.texts
+            hope = proposal.gain * (_UNDERSTATED_MEMORY if memory else _UNDERSTATED)
+            if key in chosen or hope < max(proposal.gain - proposal.worth, most):
+                continue
+            kind = "best" if counts["best"] < _FITTED["best"] else "memory" if memory else "other"
+            kind = "pair" if len(proposal.terms) > 1 else kind
+            # Where a state belongs shows only once the physical parameters have settled, so it gets several places.
+            if counts[kind] < _FITTED[kind] and counts[family] < {"other": 1, "memory": 3}.get(kind, math.inf):
+                counts.update([kind] if kind == "pair" else [kind, family])
+                chosen[key] = proposal
+        return [proposal for key, proposal in chosen.items() if key not in self._settled]
+
+    def _try_networks(self, account: Account) -> None:
+        """Where the library's best still leaves a structure, or needs several terms."""
+        self._networked.add(account.key)
+        hints = self._hints.get(account.key, [])
+        if account.is_structured or hints or len(account.terms) > 1:
+            for start in islice(networks(self.anatomy, account, [*account.terms, *hints]), _MOST_NETWORKS):
+                if self._rules.admit(start.terms):
+                    self._try(start, account, FINE)
+
+    def _try(self, start: Start, like: Account, effort: Effort = ROUGH) -> Account | None:
+        self._check()
+        self.fits += 1
+        account = self.fitter.fit(start, like.level, like.noise, effort)
+        return account and self._keep(self.fitter.polish(account) if effort is FINE else account)
+
+    def _keep(self, account: Account) -> Account:
+        known = self.pool.get(account.key)
+        if known is None or account.noise.deviance < known.noise.deviance:
+            self.pool[account.key] = account
+        return self.pool[account.key]
