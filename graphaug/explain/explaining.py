@@ -10,7 +10,6 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.explain.anatomy import Anatomy
 from graphaug.explain.bench import Bench
-from graphaug.explain.equations import equation_texts
 from graphaug.explain.explanation import Explanation, Step, Value
 from graphaug.explain.families import DELAY, NETWORK
 from graphaug.explain.finishing import Finished, finish, ordered, standard_errors, with_whole_delays
@@ -21,6 +20,7 @@ from graphaug.explain.rules import Rules
 from graphaug.explain.selection import Selection
 from graphaug.explain.sentences import Wording
 from graphaug.explain.terms import Term, block_name, indices_of
+from graphaug.lfr.equations import equation_texts
 from graphaug.model.model import Model
 from graphaug.structure.wiring import extra_state_names
 from graphaug.training.problem import Problem

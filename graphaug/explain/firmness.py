@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.equations import corrected
 from graphaug.explain.fitting import Account
 from graphaug.explain.prices import Prices
 from graphaug.explain.terms import Term, indices_of
 from graphaug.expression.node import evaluate
+from graphaug.lfr.equations import corrected
 
 BLOCKS, DRAWS = 16, 400
 # A step must beat its absence, and every other story, in this share of the resampled data.
