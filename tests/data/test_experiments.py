@@ -85,6 +85,12 @@ def test_refusals(tmp_path, table, expected):
     assert expected in refusal({"file": trial(tmp_path), **table}, DRUG, group="Subject")
 
 
+def test_a_group_may_be_spelt_in_several_ways_unless_that_is_ambiguous():
+    (record,) = read(SHEET | {"run": ["7", "07", "7.0", "7,0", "7.000e+00"]}, DRUG, group="run").train
+    assert record.name == "train, run 7"
+    assert '"ann" looks like the group "Ann"' in refusal(SHEET | {"run": ["Ann"] * 4 + ["ann"]}, DRUG, group="run")
+
+
 def test_likely_slips_get_a_warning(tmp_path):
     assert "same dose of gut in every row" in notes(read(trial(tmp_path), DRUG, group="Subject", doses={"gut": "Dose"}))
     late = {"time": np.add(HOURS, 0.25), "conc": CONC, "start": {"gut": 3}}

@@ -148,6 +148,11 @@ def test_a_workbook_as_people_keep_it(tmp_path):
     assert 'sheet "log", row 10, column "Power"' in refusal(save_workbook(path, {"remarks": [], "log": table}))
 
 
+def test_a_short_sheet_is_found_beside_remarks(tmp_path):
+    path = save_workbook(tmp_path / "a.xlsx", {"remarks": [["gain", 0.6]], "log": rows_of(COLUMNS)[:7]})
+    assert read(path).train[0].y[:, 0].tolist() == TEMPERATURE[:6].tolist()
+
+
 def test_one_of_several_sheets_must_be_chosen(tmp_path):
     path = save_workbook(tmp_path / "a.xlsx", {"cold": rows_of(COLUMNS | {"power": TIME}), "hot": rows_of(COLUMNS)})
     assert 'sheet = "cold"' in refusal(path)

@@ -49,16 +49,20 @@ def _choose(name: str, sheets: list[Any], choice: str | int | None) -> Any:
             if choice == index or (isinstance(choice, str) and choice.casefold() == sheet.title.casefold()):
                 return sheet
         raise InputError(f"{name} has no sheet {shown(choice)}. Its sheets are: {listing}.")
-    tables = [sheet for sheet in sheets if _holds_samples(name, sheet)] if len(sheets) > 1 else sheets
+    tables = sheets
+    if len(sheets) > 1:
+        counts = {sheet: _numeric_rows(name, sheet) for sheet in sheets}
+        # A sheet of remarks or constants has few rows with numbers, but so may the only sheet of samples.
+        fewest = 10 if max(counts.values()) >= 10 else 5
+        tables = [sheet for sheet in sheets if counts[sheet] >= fewest]
     if len(tables) != 1:
         example = shown((tables or sheets)[0].title)
         raise InputError(f"{name} has the sheets {listing}. Say which holds the record: sheet = {example}")
     return tables[0]
 
 
-def _holds_samples(name: str, sheet: Any) -> bool:
-    """A sheet of remarks or constants has few rows with numbers."""
-    return sum(any(map(cells.is_value, row.cells)) for row in islice(_rows(name, sheet), HEAD_ROWS)) >= 10
+def _numeric_rows(name: str, sheet: Any) -> int:
+    return sum(any(map(cells.is_value, row.cells)) for row in islice(_rows(name, sheet), HEAD_ROWS))
 
 
 def _rows(name: str, sheet: Any) -> Iterator[Row]:

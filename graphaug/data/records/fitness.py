@@ -44,7 +44,8 @@ def _has_and_needs(record: Record, fragment: bool, signals: Signals, settings: D
     """A logger's rows count as they are. In a short record, or one with times of its own, only measured ones do."""
     after_warmup = (settings.warmup or 0) + 1
     if len(record.start) == len(signals.states):
-        return record.measured, 1
+        # The first row only repeats what is known.
+        return record.part(1, len(record)).measured, 1
     if fragment or (record.times is None and len(record) >= LOGGER_ROWS):
         return len(record), max(LOGGER_ROWS, after_warmup)
     return record.measured, max(FEWEST_MEASUREMENTS, after_warmup)
@@ -53,10 +54,12 @@ def _has_and_needs(record: Record, fragment: bool, signals: Signals, settings: D
 def too_short(name: str, samples: int, needed: int, settings: DataSettings) -> InputError:
     changed = " after decimation or resampling" if settings.decimate > 1 or settings.resample else ""
     lower = needed == (settings.warmup or 0) + 1 > FEWEST_MEASUREMENTS
-    way_out = f"Lower warmup = {settings.warmup}, or give" if lower else "Give"
+    way_out = f"{f'Lower warmup = {settings.warmup}, or give' if lower else 'Give'} a longer recording."
+    if not samples:
+        way_out = "Only rows with a measured output count: check that the outputs' columns are filled."
     return InputError(
-        f"{name} has {samples} sample{'s' * (samples != 1)}{changed}, and at least {needed} are needed. "
-        f"{way_out} a longer recording."
+        f"{name} has {samples} sample{'s' * (samples != 1)}{changed}, and at least {needed} "
+        f"{'are' if needed > 1 else 'is'} needed. {way_out}"
     )
 
 

@@ -1,6 +1,7 @@
 """The records inside one source: the groups of a long table, and the cells of a MATLAB cell array."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -35,8 +36,10 @@ def pieces(source: Source, signals: Signals, simulating: bool) -> list[Source]:
 
 def _key(text: str) -> str:
     """A group's name, in which the 7 of a study file and the 7.0 of a table are the same."""
-    whole = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", text)
-    return whole[1] if whole else text
+    if re.fullmatch(r"\d+([.,]0+|\.\d+[eE]\+\d\d)", text):
+        number = float(text.replace(",", "."))
+        return str(int(number)) if number.is_integer() else str(number)
+    return (text.lstrip("0") or "0") if text.isdecimal() else unicodedata.normalize("NFKC", text)
 
 
 def _groups(source: Source, simulating: bool) -> dict[str, Source]:
@@ -83,12 +86,18 @@ def _rows_by_group(table: Table, column: str | int, rows: Sequence[int]) -> dict
     if any(len(other.values) != len(texts) for other in table.columns):
         raise InputError(f"{table.name}: its columns differ in length, so {table.title(index)} cannot group them.")
     groups: dict[str, list[int]] = {}
+    spellings: dict[str, str] = {}
     key = None
     for row in range(start, stop):
         # "none" and "NA" may well name a treatment.
         key = key if texts[row] in ("", "nan", "None", "<NA>") else _key(texts[row])
         if key is None or cells.is_summary(key):
             raise InputError(f"{table.cell(row, index)}: this row belongs to no group. Name one, or remove the row.")
+        if key not in groups and (twin := spellings.setdefault(key.casefold().rstrip("."), key)) != key:
+            raise InputError(
+                f"{table.cell(row, index)}: {shown(key)} looks like the group {shown(twin)}. "
+                "Spell them alike, or give them names that differ more."
+            )
         groups.setdefault(key, []).append(row)
     return groups
 
