@@ -1,14 +1,70 @@
-"""How kernels are compiled."""
+"""How kernels are compiled, and cached on disk: beside the source, or in the user's cache if that is read-only."""
 
+import ast
+import hashlib
+import inspect
+import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile with numba, and cache on disk: beside the source, or in the user's cache if the install is read-only."""
+    """Compile with numba when first called."""
+    return _cached(numba.njit, function, **_OPTIONS)
+
+
+def bare_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no array. It needs no reference counts, and so compiles and runs faster."""
+    return _cached(numba.njit, function, _nrt=False, **_OPTIONS)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A part of bare kernels, which Python cannot call."""
+    return numba.njit(function, **_OPTIONS | {"_nrt": False, "no_cpython_wrapper": True})
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile now. Kernels call the result by its `address`, and so do not each compile a copy of it."""
+    return _cached(lambda function, cache: numba.cfunc(signature, cache=cache)(function), function)
+
+
+def _cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
+    # numba watches only the kernel's own file. It names the cache after the function, so this name watches the rest.
+    function.__qualname__ = f"{function.__name__}_{fingerprint(function.__module__)}"
     try:
-        return numba.njit(function, cache=True, error_model="numpy", nogil=True)
+        return compiler(function, cache=True, **options)
     except RuntimeError:  # No folder at all is writable, so every process compiles for itself.
-        return numba.njit(function, error_model="numpy", nogil=True)
+        return compiler(function, cache=False, **options)
+
+
+def fingerprint(module: str) -> str:
+    """A digest of a module's source and of all that it imports, however indirectly, from its package and this one."""
+    packages = {module.partition(".")[0], __name__.partition(".")[0]}
+    found, waiting = set(), [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in found and name in sys.modules and name.partition(".")[0] in packages:
+            found.add(name)
+            waiting += _read(name)[1]
+    return hashlib.sha256("".join(_read(name)[0] for name in sorted(found)).encode()).hexdigest()[:12]
+
+
+@cache
+def _read(module: str) -> tuple[str, list[str]]:
+    """A module's source, and the names in its imports that may be modules. Imports are absolute, and at the top."""
+    try:
+        source = inspect.getsource(sys.modules[module])
+    except (OSError, TypeError):  # numba caches nothing either that has no source.
+        return "", []
+    names = []
+    for statement in ast.parse(source).body:
+        if isinstance(statement, ast.Import):
+            names += [alias.name for alias in statement.names]
+        elif isinstance(statement, ast.ImportFrom) and statement.module:
+            names += [statement.module, *(f"{statement.module}.{alias.name}" for alias in statement.names)]
+    return source, names

@@ -1,13 +1,17 @@
-"""From an expression graph to numbered instructions, with derivatives by reverse accumulation."""
+"""From an expression graph to numbered instructions, and to those of its derivatives."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
+from graphaug.arrays import Array
+from graphaug.compiled.accumulation import accumulate
 from graphaug.compiled.allocation import NONE, schedule
-from graphaug.compiled.kernels import ADD, FINITE, FMA, MUL, OPCODES, Tape
+from graphaug.compiled.interpreter import ADD, FINITE, MUL, OPCODES, SUB
+from graphaug.compiled.kernels import Tape
 from graphaug.expression.derivative import PARTIALS, SINGULAR
-from graphaug.expression.node import Node, constant, topological
+from graphaug.expression.node import Node, constant
 
 CONSTANT = -2
 INPUT = -3
@@ -18,87 +22,99 @@ class Program:
 
     def __init__(self, states: int, inputs: int, parameters: int) -> None:
         self._first = {"x": 0, "u": states, "p": states + inputs}
-        self._variables = states + inputs + parameters
-        self._code = [(INPUT, NONE, NONE, NONE)] * self._variables
+        self._count = self._variables = states + inputs + parameters
+        self._table = np.tile(np.array([INPUT, NONE, NONE, NONE], np.int32), (self._variables, 1))
+        self._recent: list[tuple[int, int, int, int]] = []  # Instructions that have yet to join the table.
         self._constants: dict[int, float] = {}
+        self._operations: dict[int, Node] = {}
         self._numbers: dict[Node, int] = {}
         self._known: dict[object, int] = {}
 
-    def add(self, roots: Sequence[Node]) -> list[int]:
-        for node in topological(roots):
-            self._number(node)
-        return [self._numbers[root] for root in roots]
+    @property
+    def code(self) -> Array:
+        """(values, [opcode, a, b, c])."""
+        if self._recent:
+            recent = np.fromiter(chain.from_iterable(self._recent), np.int32).reshape(-1, 4)
+            self._table, self._recent = np.concatenate([self._table, recent]), []
+        return self._table
 
-    def differentiate(self, roots: Sequence[Node]) -> list[dict[int, int]]:
-        """For each root, the value that holds its derivative to each variable on which it depends."""
-        slopes = self._local_slopes(roots)
-        code, one = self._code, self._number(constant(1.0))
-        gradients = []
-        for root in self.add(roots):
-            adjoints = {root: one}
-            for value, arguments in slopes:
-                adjoint = adjoints.pop(value, None)
-                if adjoint is None:
+    def add(self, roots: Sequence[Node]) -> list[int]:
+        """The values of `roots`. Deep graphs need no recursion."""
+        numbers, waiting = self._numbers, list(reversed(roots))
+        number_of = numbers.get
+        while waiting:
+            node = waiting[-1]
+            args = node.args
+            if args:
+                a = number_of(args[0])
+                b = number_of(args[1]) if len(args) > 1 else NONE
+                c = number_of(args[2]) if len(args) > 2 else NONE
+                if a is None or b is None or c is None:
+                    waiting.append(args[0 if a is None else 1 if b is None else 2])
                     continue
-                for argument, slope in arguments:
-                    total = adjoints.get(argument)
-                    if one in (slope, adjoint):
-                        term = slope if adjoint == one else adjoint
-                        if total is None:
-                            adjoints[argument] = term
-                            continue
-                        code.append((ADD, term, total, NONE))
-                    else:
-                        code.append((MUL, adjoint, slope, NONE) if total is None else (FMA, adjoint, slope, total))
-                    adjoints[argument] = len(code) - 1
-            gradients.append({variable: value for variable, value in adjoints.items() if variable < self._variables})
+                instruction = (OPCODES[node.op], a, b, c)
+                numbers[node] = number = self._emit(instruction, instruction)
+                self._operations[number] = node
+            elif node.op == "var":
+                numbers[node] = self._first[node.value[0]] + node.value[1]
+            else:
+                numbers[node] = number = self._emit(node.value, (CONSTANT, NONE, NONE, NONE))
+                self._constants[number] = node.value
+            waiting.pop()
+        return [numbers[root] for root in roots]
+
+    def differentiate(self, roots: Sequence[Node]) -> Array:
+        """(roots, variables): the value that holds each derivative, or NONE where it is always zero."""
+        values = self.add(roots)
+        one, minus_one = self.add([constant(1.0), constant(-1.0)])
+        links = self._links(one, minus_one)
+        new, gradients = accumulate(links, values, self._variables, one, self._count)
+        self._table, self._count = np.concatenate([self.code, new]), self._count + len(new)
         return gradients
 
-    def tape(self, results: Sequence[int]) -> Tape:
+    def factors(self, values: Array, splits: Array) -> Array:
+        """(values, 2): two values whose product is each. Where `splits` holds, a product gives its own two."""
+        (one,), code = self.add([constant(1.0)]), self.code[values]
+        whole = np.column_stack([values, np.full(len(values), one)])
+        return np.where((splits & (code[:, 0] == MUL))[:, None], code[:, 1:3], whole)
+
+    def tape(self, results: Sequence[int] | Array) -> Tape:
         """The code that `results` need, ready for the kernels."""
         leaves = np.array([*range(self._variables), *self._constants], np.int32)
-        code = np.array(self._code, np.int32)
-        setup, body, places, registers = schedule(code, np.array(results, np.int32), leaves, self._first["p"])
-        return Tape(setup, body, places, np.array(list(self._constants.values()), float), registers)
-
-    def _number(self, node: Node) -> int:
-        number = self._numbers.get(node)
-        if number is None:
-            if node.op == "var":
-                number = self._first[node.value[0]] + node.value[1]
-            elif node.op == "const":
-                number = self._emit(node.value, (CONSTANT, NONE, NONE, NONE))
-                self._constants[number] = node.value
-            else:
-                a, b, c = (*map(self._number, node.args), NONE, NONE)[:3]
-                instruction = (OPCODES[node.op], a, b, c)
-                number = self._emit(instruction, instruction)
-            self._numbers[node] = number
-        return number
+        constants = np.array(list(self._constants.values()), float)
+        return schedule(self.code, np.array(results, np.int32), leaves, self._first["p"], constants)
 
     def _emit(self, key: object, instruction: tuple[int, int, int, int]) -> int:
-        number = self._known.setdefault(key, len(self._code))
-        if number == len(self._code):
-            self._code.append(instruction)
+        number = self._known.setdefault(key, self._count)
+        if number == self._count:
+            self._recent.append(instruction)
+            self._count += 1
         return number
 
-    def _local_slopes(self, roots: Sequence[Node]) -> list[tuple[int, list[tuple[int, int]]]]:
-        """(value, [(argument, d value / d argument)]) for each operation under `roots`, users before arguments."""
-        self.add(roots)
-        operations = {self._numbers[node]: node for node in topological(roots) if node.args}
+    def _links(self, one: int, minus_one: int) -> Array:
+        """(value, argument, d value / d argument) for each operation so far, with users before their arguments."""
+        values = np.fromiter(self._operations, np.int32)[::-1]
+        code = self.code[values]
+        ops, arguments = code[:, 0], code[:, 1:]
         # A branch that `where` does not take may hold NaN, which a zero adjoint would not cancel.
-        branches = any(node.op == "where" for node in operations.values())
-        slopes = []
-        for value, node in sorted(operations.items(), reverse=True):
-            arguments = []
-            for argument, partial in zip(node.args, PARTIALS[node.op](node, *node.args), strict=True):
-                slope = partial if isinstance(partial, Node) else constant(partial)
-                if argument.op == "const" or (slope.op == "const" and slope.value == 0.0):
-                    continue
-                number = self._number(slope)
-                if slope.args and (branches or node.op in SINGULAR):
-                    guarded = (FINITE, number, NONE, NONE)
-                    number = self._emit(guarded, guarded)
-                arguments.append((self._numbers[argument], number))
-            slopes.append((value, arguments))
-        return slopes
+        branches = bool(np.any(ops == OPCODES["where"]))
+        # Sums and products are nearly all that there is, so they do not go through the table one by one.
+        slopes = np.full(arguments.shape, NONE, np.int32)
+        slopes[ops == ADD, :2], slopes[ops == SUB, :2] = one, (one, minus_one)
+        slopes[ops == MUL, :2] = arguments[ops == MUL, 1::-1]
+        for row in np.flatnonzero((slopes[:, 0] == NONE) | (branches & (ops == MUL))).tolist():
+            node = self._operations[int(values[row])]
+            partials = zip(node.args, PARTIALS[node.op](node, *node.args), strict=True)
+            for j, (argument, partial) in enumerate(partials):
+                if argument.op != "const":
+                    slopes[row, j] = self._slope(partial, branches or node.op in SINGULAR)
+        rows, columns = np.nonzero((slopes != NONE) & (self.code[arguments, 0] != CONSTANT))
+        return np.column_stack([values[rows], arguments[rows, columns], slopes[rows, columns]])
+
+    def _slope(self, partial: Node | float, guarded: bool) -> int:
+        slope = partial if isinstance(partial, Node) else constant(partial)
+        if slope.op == "const" and slope.value == 0.0:
+            return NONE
+        (number,) = self.add([slope])
+        finite = (FINITE, number, NONE, NONE)
+        return self._emit(finite, finite) if guarded and slope.args else number

@@ -28,9 +28,9 @@ def respond(slopes: Array, entry: Array, features: Array, out: Array) -> None:
             sample = w * steps + k
             for i in range(nx + ny):
                 for c in range(0, width, WIDTH):
-                    total = vector.multiply(splat(s, entry[w, k, i]), load(features, sample * width + c, like))
+                    total = vector.fma(splat(s, entry[w, k, i]), load(features, sample * width + c), like)
                     for j in range(nx):
-                        total = vector.fma(splat(s, slopes[w, k, i, j]), load(s, old + j * width + c, like), total)
+                        total = vector.fma(splat(s, slopes[w, k, i, j]), load(s, old + j * width + c), total)
                     if i < nx:
                         store(s, new + i * width + c, vector.flush_tiny(total))
                     else:

@@ -1,29 +1,42 @@
-"""A 128-byte SIMD vector for numba kernels: 16 doubles or 32 floats, which LLVM maps onto the processor's registers.
+"""A 128-byte SIMD vector for numba kernels: 16 doubles or 32 floats.
 
-Plain loops would leave it to the optimiser to prove that arrays do not overlap, and on loops this short the run-time
-checks cost more than the arithmetic. numba's cache does not watch this file: after a change, delete `__pycache__`.
+LLVM maps it onto the widest registers that the processor has: two of AVX-512, four of AVX2 or eight of NEON. Plain
+loops would leave it to the optimiser to prove that arrays do not overlap, and on loops this short the run-time checks
+cost more than the arithmetic. Indices are flat, into contiguous arrays, and are not checked.
 """
 
-from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
+from graphaug.arrays import Array
+from graphaug.compiled.lanes import Lanes
+
 BYTES = 128
 LANES = BYTES // 8
-NARROW_LANES = 4
+_CACHE_LINE = 64
+# Squares with rows of this many bytes are transposed in registers. Larger ones would not fit those of AVX2.
+_TILE_BYTES = 32
 
 # Callers leave out an intrinsic's first argument, which a type checker would not know.
 intrinsic: Any = extending.intrinsic
 
 
+def aligned(size: int, dtype: Any, make: Any = np.zeros) -> Array:
+    """An array that starts on a cache line, so that no vector straddles two."""
+    padded = make(size + _CACHE_LINE // 4, dtype)
+    start = -padded.ctypes.data % _CACHE_LINE // padded.itemsize
+    return padded[start : start + size]
+
+
 class Vector(types.Type):
-    def __init__(self, dtype: Any, size: int = BYTES) -> None:
+    def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        self.count = size * 8 // dtype.bitwidth
+        self.count = BYTES * 8 // dtype.bitwidth
         super().__init__(f"Vector({dtype} x {self.count})")
 
 
@@ -33,34 +46,84 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.count))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, vector: Vector) -> Any:
-    element = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
-    return builder.bitcast(element, context.get_value_type(vector).as_pointer())
+class _Memory:
+    """Emits the loads and stores of an array."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, array: Any) -> None:
+        self.builder, self.element = builder, context.get_value_type(kind.dtype)
+        self.data = context.make_array(kind)(context, builder, array).data
+
+    def at(self, index: Any, offset: int = 0) -> Any:
+        return self.builder.gep(self.data, [self.builder.add(index, index.type(offset))])
+
+    def load(self, count: int, index: Any, offset: int = 0) -> Any:
+        whole = ir.VectorType(self.element, count).as_pointer()
+        return self.builder.load(self.builder.bitcast(self.at(index, offset), whole), align=4)
+
+    def store(self, value: Any, index: Any, offset: int = 0) -> None:
+        self.builder.store(value, self.builder.bitcast(self.at(index, offset), value.type.as_pointer()), align=4)
+
+
+def _shuffled(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(cgutils.int32_t, len(order)), order))
+
+
+def filled(builder: Any, value: Any, count: int) -> Any:
+    """Emit a vector of `count` times the value."""
+    empty = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
+    first = builder.insert_element(empty, value, cgutils.int32_t(0))
+    return _shuffled(builder, first, first, [0] * count)
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any, like: Any) -> Any:
-    """The vector of the same type as `like` that starts at a flat index of a contiguous array."""
+def load(_: Any, array: Any, index: Any) -> Any:
+    vector = Vector(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args[0], args[1], like), align=4)
+        return _Memory(context, builder, array, args[0]).load(vector.count, args[1])
 
-    return like(array, types.intp, like), emit
+    return vector(array, types.intp), emit
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, array, args[0], args[1], vector), align=4)
+        _Memory(context, builder, array, args[0]).store(args[2], args[1])
 
-    return types.void(array, types.intp, vector), emit
+    return types.void(array, types.intp, Vector(array.dtype)), emit
 
 
 @intrinsic
-def narrow(_: Any) -> Any:
-    """A zero vector of four doubles, for work that has too few lanes to fill a whole one."""
-    vector = Vector(types.float64, 8 * NARROW_LANES)
-    return vector(), lambda context, *_: ir.Constant(context.get_value_type(vector), None)
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Announce a `store` that the processor could not foresee. The index may be beyond the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        memory, number = _Memory(context, builder, array, args[0]), cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(0, BYTES, _CACHE_LINE):
+            address = builder.bitcast(memory.at(args[1], line * 8 // array.dtype.bitwidth), cgutils.voidptr_t)
+            builder.call(function, [address, number(0), number(2), number(1)])  # Data, into the second cache.
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
+def get(_: Any, array: Any, index: Any) -> Any:
+    """One element. Unlike `array[index]`, it spends nothing on negative indices."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_Memory(context, builder, array, args[0]).at(args[1]))
+
+    return array.dtype(array, types.intp), emit
+
+
+@intrinsic
+def put(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _Memory(context, builder, array, args[0]).at(args[1]))
+
+    return types.void(array, types.intp, array.dtype), emit
 
 
 @intrinsic
@@ -68,88 +131,75 @@ def splat(_: Any, like: Any, value: Any) -> Any:
     """A vector full of `value`, in the precision of the array `like`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)
-        first = builder.insert_element(ir.Constant(vector, ir.Undefined), args[1], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), vector.count), None))
+        return filled(builder, args[1], signature.return_type.count)
 
     return Vector(like.dtype)(like, like.dtype), emit
 
 
-def _full(like: Any, value: float) -> Any:
-    return ir.Constant(like.type, [value] * like.type.count)
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return Lanes.times_plus(*(Lanes(builder, arg) for arg in args)).value
+
+    return a(a, a, a), emit
 
 
-def _call(builder: Any, name: str, *args: Any) -> Any:
-    vector = args[0].type
-    full_name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
-    signature = ir.FunctionType(vector, [vector] * len(args))
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), args)
+@intrinsic
+def flush_tiny(_: Any, a: Any) -> Any:
+    """Sensitivities that die away would otherwise become subnormal, which many processors handle very slowly."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = Lanes(builder, args[0])
+        return value.like(0.0).where(abs(value).holds("<", 2.0**-60), value).value
+
+    return a(a), emit
 
 
-def _elementwise(formula: Callable[..., Any]) -> Any:
-    """An intrinsic on vectors of one type, from a function of the IR builder and the operands."""
+@intrinsic
+def copy_lanes(_: Any, source: Any, index: Any, target: Any, to: Any) -> Any:
+    """Copy 16 doubles into an array of either precision."""
 
-    def typed(*operands: Any) -> Any:
-        return operands[0](*operands), lambda context, builder, signature, args: formula(builder, *args)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        value = _Memory(context, builder, source, args[0]).load(LANES, args[1])
+        memory = _Memory(context, builder, target, args[2])
+        if target.dtype != source.dtype:
+            value = builder.fptrunc(value, ir.VectorType(memory.element, LANES))
+        memory.store(value, args[3])
 
-    by_arity = [lambda _, a: typed(a), lambda _, a, b: typed(a, b), lambda _, a, b, c: typed(a, b, c)]
-    return intrinsic(by_arity[formula.__code__.co_argcount - 2])
-
-
-def _minimum(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", b, a), b, a)
-
-
-def _maximum(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", b, a), b, a)
+    return types.void(source, types.intp, target, types.intp), emit
 
 
-def _or_nan(builder: Any, result: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_unordered("uno", b, b), b, result)
+@intrinsic
+def transposed_products(_: Any, values: Any, pairs: Any, first: Any, out: Any, to: Any) -> Any:
+    """Write 16 vectors from `out[to]` on. Element c of vector l is values[a + l] values[b + l], for (a, b) pair c.
+
+    The pairs count from number `first`.
+    """
+    count, side = Vector(out.dtype).count, _TILE_BYTES * 8 // out.dtype.bitwidth
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        source, table, target = (_Memory(context, builder, signature.args[i], args[i]) for i in (0, 1, 3))
+        index = args[2].type
+        with cgutils.for_range_slice(builder, index(0), index(count), index(side)) as (column, _):
+            pair = builder.shl(builder.add(args[2], column), index(1))
+            with cgutils.for_range_slice(builder, index(0), index(LANES), index(side)) as (lane, _):
+                offsets = [builder.zext(builder.load(table.at(pair, i)), index) for i in range(2 * side)]
+                factors = [source.load(side, builder.add(offset, lane)) for offset in offsets]
+                rows = [builder.fmul(a, b) for a, b in zip(factors[::2], factors[1::2], strict=True)]
+                corner = builder.add(builder.add(args[4], column), builder.mul(lane, index(count)))
+                for i, row in enumerate(_transposed(builder, rows)):
+                    target.store(row, corner, i * count)
+
+    return types.void(values, pairs, types.intp, out, types.intp), emit
 
 
-def _indicator(builder: Any, relation: str, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(relation, a, b), _full(a, 1.0), _full(a, 0.0))
-
-
-def _is_below(builder: Any, a: Any, size: float) -> Any:
-    return builder.fcmp_ordered("<", _call(builder, "fabs", a), _full(a, size))
-
-
-def _tanh(builder: Any, a: Any) -> Any:
-    """tanh a = e / (e + 2), with e = expm1(2a) = 2^k expm1(r) + 2^k - 1 and |r| <= ln 2 / 2. Doubles only."""
-    twice = _maximum(builder, _minimum(builder, builder.fadd(a, a), _full(a, 40.0)), _full(a, -40.0))
-    # Adding 1.5 * 2^52 rounds to an integer, and leaves k + 1023, the exponent of 2^k, in the low bits.
-    shift = _full(a, 1.5 * 2.0**52 + 1023)
-    shifted = _call(builder, "fmuladd", twice, _full(a, 1.4426950408889634), shift)
-    k = builder.fsub(shifted, shift)
-    r = _call(builder, "fmuladd", k, _full(a, -6.93147180369123816490e-01), twice)
-    r = _call(builder, "fmuladd", k, _full(a, -1.90821492927058770002e-10), r)
-    series, coefficient = _full(a, 1 / 479001600), 1 / 479001600
-    for order in range(12, 1, -1):
-        coefficient *= order
-        series = _call(builder, "fmuladd", series, r, _full(a, coefficient))
-    bits = builder.bitcast(shifted, ir.VectorType(ir.IntType(64), a.type.count))
-    power = builder.bitcast(builder.shl(bits, _full(bits, 52)), a.type)
-    e = _call(builder, "fmuladd", power, builder.fmul(series, r), builder.fsub(power, _full(a, 1.0)))
-    return builder.fdiv(e, builder.fadd(e, _full(a, 2.0)))
-
-
-add = _elementwise(lambda builder, a, b: builder.fadd(a, b))
-subtract = _elementwise(lambda builder, a, b: builder.fsub(a, b))
-multiply = _elementwise(lambda builder, a, b: builder.fmul(a, b))
-divide = _elementwise(lambda builder, a, b: builder.fdiv(a, b))
-fma = _elementwise(lambda builder, a, b, c: _call(builder, "fmuladd", a, b, c))
-negative = _elementwise(lambda builder, a: builder.fneg(a))
-sqrt = _elementwise(lambda builder, a: _call(builder, "sqrt", a))
-absolute = _elementwise(lambda builder, a: _call(builder, "fabs", a))
-tanh = _elementwise(_tanh)
-minimum = _elementwise(lambda builder, a, b: _or_nan(builder, _minimum(builder, a, b), b))
-maximum = _elementwise(lambda builder, a, b: _or_nan(builder, _maximum(builder, a, b), b))
-less = _elementwise(lambda builder, a, b: _indicator(builder, "<", a, b))
-less_equal = _elementwise(lambda builder, a, b: _indicator(builder, "<=", a, b))
-equal = _elementwise(lambda builder, a, b: _indicator(builder, "==", a, b))
-where = _elementwise(lambda builder, a, b, c: builder.select(builder.fcmp_unordered("!=", a, _full(a, 0.0)), b, c))
-finite_or_zero = _elementwise(lambda builder, a: builder.select(_is_below(builder, a, float("inf")), a, _full(a, 0.0)))
-# Sensitivities that die away would otherwise become subnormal numbers, which many processors handle very slowly.
-flush_tiny = _elementwise(lambda builder, a: builder.select(_is_below(builder, a, 2.0**-60), _full(a, 0.0), a))
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Exchange the off-diagonal blocks of size 1, then 2, then 4."""
+    side, size = len(rows), 1
+    while size < side:
+        low = [side + j - size if j & size else j for j in range(side)]
+        for i in (i for i in range(side) if not i & size):
+            a, b = rows[i], rows[i + size]
+            rows[i], rows[i + size] = (_shuffled(builder, a, b, [j + shift for j in low]) for shift in (0, size))
+        size *= 2
+    return rows

@@ -1,22 +1,100 @@
-"""Compiling all kernels ahead of use."""
+"""Compiling all kernels ahead of use, on two cores."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from numba.core import event
 
 from graphaug.compiled import kernels, responses
 from graphaug.compiled.program import Program
+from graphaug.compiled.sensitivity import Sensitivity
 from graphaug.expression.node import variables
 
+Task = Callable[[], None]
+_PROGRAM = """import json, pkgutil, sys
+sys.path[:], tasks = json.loads(sys.argv[1])
+for task in tasks:
+    pkgutil.resolve_name(task)()
+"""
 
-def compile_kernels() -> None:
-    """Call each kernel on one sample of x+ = y = x, which compiles it into the cache on disk or loads it from there."""
+
+def compile_kernels(*others: Task) -> float:
+    """Load all kernels, compiling those that the cache lacks. Gives the seconds of waiting: 0 if nothing was compiled.
+
+    `others` are functions at the top of a module, each of which calls further kernels once.
+    """
+    began, tasks = time.monotonic(), [_rollouts, _jacobians, _points, _responses, *others]
+    assistant = _Assistant(tasks[:0:-1])
+    try:
+        with event.install_listener("numba:run_pass", assistant):
+            for task in tasks:
+                task()
+    finally:
+        assistant.dismiss()
+    return time.monotonic() - began if assistant.needed else 0.0
+
+
+class _Assistant(event.Listener):
+    """As soon as numba has to compile, a second process fills the cache on disk from the other end of the list.
+
+    Nothing waits for it. Whatever it has not done when this process gets there, this process does.
+    """
+
+    def __init__(self, tasks: Sequence[Task]) -> None:
+        self.needed = False
+        self._tasks = [f"{task.__module__}:{task.__name__}" for task in tasks]
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def on_start(self, _: Any) -> None:
+        if self.needed:
+            return
+        self.needed = True
+        if (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1) > 1:
+            command = [sys.executable, "-P", "-c", _PROGRAM, json.dumps([list(map(str, sys.path)), self._tasks])]
+            with suppress(OSError):
+                quiet = subprocess.DEVNULL
+                self._process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+    def dismiss(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
+
+def _tape() -> kernels.Tape:
+    """x+ = y = x. Each task calls its kernels on one sample of that."""
     program = Program(1, 0, 0)
-    tape = program.tape(program.add(variables("x", 1) * 2))
-    pattern = kernels.Pattern(np.arange(3), np.arange(2), np.zeros(2, np.int64))
-    none, u, states = np.zeros(0), np.zeros((1, 1, 0)), np.zeros((1, 2, 1))
-    kernels.rollout(tape, none, u, states, np.zeros((1, 1, 1)))
-    kernels.evaluate(tape, none, states[:, 0].copy(), u[0], np.zeros((1, 2)))
-    for dtype in (np.float32, np.float64):
-        kernels.jacobian(tape, pattern, none, states, u, np.zeros((1, 1, 1, responses.WIDTH), dtype))
+    return program.tape(program.add(variables("x", 1) * 2))
+
+
+def _rollouts() -> None:
+    kernels.rollout(_tape(), np.zeros(0), np.zeros((1, 1, 0)), np.zeros((1, 2, 1)), np.zeros((1, 1, 1)))
+
+
+def _jacobians() -> None:
+    program = Program(1, 0, 0)
+    slopes = program.differentiate(variables("x", 1) * 2)
+    sensitivity = Sensitivity(program, slopes, slopes[:, :0], 0)
+    # Always in this order: numba numbers a kernel's files as they come, and two processes must agree on the numbers.
+    for single in (False, True):
+        sensitivity(np.zeros(0), np.zeros((1, 2, 1)), np.zeros((1, 1, 0)), single)
+
+
+def _points() -> None:
+    kernels.evaluate(_tape(), np.zeros(0), np.zeros((1, 1)), np.zeros((1, 0)), np.zeros((1, 2)))
+
+
+def _responses() -> None:
     shapes = (1, 1, 2, 1), (1, 1, 2), (1, 1, responses.WIDTH), (1, 1, 1, responses.WIDTH)
     responses.respond(*(np.zeros(shape, np.float32) for shape in shapes))
     responses.low_pass(np.zeros((1, 1)), np.zeros(1, complex))

@@ -1,0 +1,86 @@
+import importlib
+import subprocess
+import sys
+
+import numba
+import pytest
+
+from graphaug.compiled import jit
+from graphaug.compiled.warm_up import compile_kernels
+from graphaug.training.noise.warm_up import compile_filters
+
+WORK = """
+from numba.core import event
+from graphaug.compiled.warm_up import compile_kernels
+from graphaug.growth.moves import next_moves
+from graphaug.settings import TrainingSettings
+from graphaug.training.noise.warm_up import compile_filters
+from graphaug.training.preparation.prepare import prepare
+from tests.training.systems import oscillator, spring_data
+
+waited = compile_kernels(compile_filters)
+with event.install_recorder("numba:compiler_lock") as loaded:
+    problem = prepare(oscillator(), spring_data(cubic=1.0), TrainingSettings(iterations=2))
+    assert next_moves(problem, problem.refitted, lambda *_: True, lambda _: True, 0)
+print(waited, len(loaded.buffer))
+"""
+
+
+def test_a_second_process_waits_for_nothing_and_needs_no_further_kernel(pytestconfig):
+    compile_kernels(compile_filters)
+    done = subprocess.run([sys.executable, "-c", WORK], capture_output=True, text=True, cwd=pytestconfig.rootpath)
+    assert done.stdout.split() == ["0.0", "0"], done.stderr
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Writes a package whose kernel has a constant from two imports away, and loads it as a new process would."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    folder = tmp_path / "upgraded"
+    folder.mkdir()
+    (folder / "__init__.py").touch()
+    (folder / "middle.py").write_text("from upgraded.far import GAIN\n")
+    (folder / "near.py").write_text(
+        "from graphaug.compiled.jit import kernel\nfrom upgraded import middle\n"
+        "@kernel\ndef gain():\n    return middle.GAIN\ndef task():\n    gain()\n"
+    )
+
+    def forget():
+        for name in [name for name in sys.modules if name.startswith("upgraded")]:
+            del sys.modules[name]
+        jit._read.cache_clear()
+
+    def load(gain):
+        (folder / "far.py").write_text(f"GAIN = {gain}\n")
+        forget()
+        importlib.invalidate_caches()
+        return importlib.import_module("upgraded.near")
+
+    yield load
+    forget()
+
+
+def test_a_change_to_any_file_that_a_kernel_inlines_compiles_it_again(install):
+    assert install(2).gain() == 2
+    same = install(2)
+    assert same.gain() == 2
+    assert same.gain.stats.cache_hits
+    assert install(30).gain() == 30
+
+
+def test_the_wait_for_compiling_is_told(install):
+    assert compile_kernels(install(2).task) > 0
+    assert compile_kernels(install(2).task) == 0
+
+
+def test_a_kernel_works_where_no_cache_can_be_written(monkeypatch):
+    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
+
+    def double(x):
+        return 2 * x
+
+    with pytest.raises(RuntimeError, match="cannot cache"):
+        numba.njit(double, cache=True)
+    assert jit.kernel(double)(4) == 8
+    assert jit.c_function(double, "int64(int64)").ctypes(4) == 8
