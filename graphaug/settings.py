@@ -1,7 +1,12 @@
 """Every setting, defined once. The study file, the command line, the API and the reference page come from here."""
 
+import math
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
+
+from graphaug.errors import InputError
 
 
 def setting(default: Any, meaning: str, *, choices: tuple[str, ...] = (), minimum: float | None = None) -> Any:
@@ -39,6 +44,23 @@ class TrainingSettings:
         choices=("auto", "lm", "adam", "paper"),
     )
     horizon: int | None = setting(None, "Samples in the longest training window.", minimum=2)
+    noise: str = setting(
+        "auto",
+        "`auto` weights each output by its noise, leaves out outliers, and models disturbances where they would bias "
+        "the fit. `coloured` always models them. `white` is the plain squared error of every value.",
+        choices=("auto", "white", "coloured"),
+    )
+    weights: str | Mapping[str, float] | None = setting(
+        None,
+        "Output to the factor on its error, as 1 over its noise, in place of the estimated ones. An output that is "
+        "not named gets 1 over its deviation. As text: `position=500,speed=0.7`.",
+        minimum=0,
+    )
+    steps_ahead: int | None = setting(
+        None,
+        "Judge by predictions of this many samples; by default by a free run, where that means something.",
+        minimum=1,
+    )
     regularisation: float | None = setting(
         None, "The paper's lambda, which holds physical parameters near nominal; by default a weak prior.", minimum=0
     )
@@ -53,6 +75,19 @@ class TrainingSettings:
     folds: int | None = setting(
         None, "Folds of cross-validation where no validation data is given; 1 holds out one part.", minimum=1
     )
+
+    @property
+    def weight_table(self) -> Mapping[str, float]:
+        """`weights` by output, whether they were given as a table or as text."""
+        if not isinstance(self.weights, str):
+            return self.weights or {}
+        with suppress(ValueError):
+            table = {name.strip(): float(value) for name, value in (e.rsplit("=", 1) for e in self.weights.split(","))}
+            if all(0 <= weight < math.inf for weight in table.values()):
+                return table
+        raise InputError(
+            f'weights must give each output a number of 0 or more, as in position=500,speed=0.7, not "{self.weights}".'
+        )
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,18 @@ NEGLIGIBLE = 0.01
 LUCK = 12.0
 # Errors below a millionth of the signal are round-off.
 EXACT = 1e-12
+# A connection is a thing to explain, and is charged as much as the smallest unit of a network: two weights and a bias.
 CONNECTION_CHARGE = 3
+# One wild segment can make a standard error as large as the loss itself. This share more loss is worse in any case.
+EVIDENT = 0.25
 
 
 def drifts(score: Score) -> bool:
     return not score.drift <= DRIFT_ALLOWED or score.memory > MEMORY_ALLOWED
+
+
+def blows_up(score: Score) -> bool:
+    return not math.isfinite(score.drift + score.loss)
 
 
 def _handicap(score: Score) -> float:
@@ -33,8 +40,8 @@ def _handicap(score: Score) -> float:
 
 
 def ranking_loss(score: Score) -> float:
-    """The validation loss, raised for a model that drifts or blows up in a long simulation."""
-    return max(score.loss, EXACT) * _handicap(score)
+    """The validation loss under the noise model, raised for a model that drifts or blows up in a long simulation."""
+    return max(score.judged, EXACT) * _handicap(score)
 
 
 def standard_error(score: Score) -> float:
@@ -50,10 +57,10 @@ def clearly_worse(score: Score, than: Score) -> bool:
     if not math.isfinite(score.loss + than.loss):
         return math.isfinite(than.loss)
     ours, theirs = _handicap(score), _handicap(than)
-    differences = [a * ours - b * theirs for a, b in zip(score.segments, than.segments, strict=True)]
+    pairs = zip(score.weighted or score.segments, than.weighted or than.segments, strict=True)
+    differences = [a * ours - b * theirs for a, b in pairs]
     gap, loss = ranking_loss(score) - ranking_loss(than), ranking_loss(than)
-    # However uneven the segments, a model with a quarter more loss is worse.
-    doubt = min(max(_error_of_mean(differences), LUCK * than.correlation / than.samples * loss), loss / 4)
+    doubt = min(max(_error_of_mean(differences), LUCK * than.correlation / than.samples * loss), EVIDENT * loss)
     return gap > max(doubt, NEGLIGIBLE * loss, LUCK / than.samples * loss)
 
 
@@ -83,6 +90,7 @@ def pareto_front(
 def recommend(candidates: Iterable[Candidate], settings: SearchSettings) -> Candidate | None:
     scored, cap = _scored(candidates), settings.max_parameters
     scored = [pair for pair in scored if cap is None or pair[0].parameters <= cap] or scored
+    scored = [pair for pair in scored if not blows_up(pair[1])] or scored
     if not scored:
         return None
     best, lowest = min(scored, key=lambda pair: (ranking_loss(pair[1]), pair[0].parameters, pair[0].id))

@@ -15,6 +15,7 @@ from graphaug.model.stored.loading import load
 from graphaug.search.candidate import Candidate
 from graphaug.search.evidence.gathering import Evidence
 from graphaug.search.ranking import clearly_worse, pareto_front, recommend, standard_error
+from graphaug.search.store.conditions import read_conditions, with_conditions
 from graphaug.search.store.folder import RunFolder
 from graphaug.search.store.journal import Entry, read_entries
 from graphaug.search.store.manifest import Manifest
@@ -67,6 +68,7 @@ class Result:
         entries = read_entries(store.journal)
         refitted = load_baseline(store) if manifest.traced else None
         dataset, problem = read_measurements(store.data, refitted, manifest.training)
+        problem = problem and with_conditions(store, problem)
         if outcome.explanation and refitted:
             model = load(store.path / EXPLANATION_PATH)
             outcome = replace(outcome, explanation=replace(outcome.explanation, model=model))
@@ -105,6 +107,13 @@ class Result:
         return self.evidence.finding if self.evidence else ""
 
     @property
+    def criterion(self) -> str:
+        """What every loss and RMSE of this run measures: a "free run", or a "prediction"."""
+        if self.problem is None and self.folder:
+            return str(read_conditions(RunFolder(self.folder))["criterion"])
+        return self.problem.criterion if self.problem else "free run"
+
+    @property
     def test_rmse(self) -> tuple[float, ...] | None:
         """The recommended model's RMSE on the test records, one value an output."""
         return self.test.rmse if self.test else None
@@ -122,7 +131,7 @@ class Result:
         seen = {candidate.structure for candidate in (*self.front, self.recommended)}
         scored = [(c.score, c) for c in self.candidates if c.score and c.status == "complete"]
         rivals: list[Candidate] = []
-        for score, candidate in sorted(scored, key=lambda pair: pair[0].loss):
+        for score, candidate in sorted(scored, key=lambda pair: pair[0].judged):
             if len(rivals) == MOST_RIVALS:
                 break
             if candidate.structure not in seen and not clearly_worse(score, self.recommended.score):

@@ -19,13 +19,17 @@ SHARP_SCALE = 16.0
 INNER_SCALE = 1.5
 STATE_SCALE = 3.0
 LARGEST_SHARE = 0.2
+# A held parameter that moves by the share d of its size costs HOLD * log(1 + (d / HOLD_WIDTH)^2) independent residuals.
+# That outweighs what smaller weights would save a network, and is nothing beside what the data says where it can tell.
+HOLD, HOLD_WIDTH = 10.0, 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
     """A Gaussian around `centre`. `scale` is each parameter's likely size, and the metric in which steps are damped.
 
-    `stated` holds penalties per unit of mean squared error that the user set, and NaN for the rest.
+    `stated` holds penalties per unit of mean squared error that the user set, and NaN for the rest. The parameters
+    that are `held` have a firmer prior with heavy tails.
     """
 
     centre: Array
@@ -33,6 +37,7 @@ class Prior:
     low: Array
     high: Array
     stated: Array
+    held: Array | None = None
 
     def weights(self, parameters: Array, squares: float, count: int, correlation: float) -> tuple[Array, float]:
         """The penalties on (parameters - centre)^2 and on an initial state^2, beside a sum of `count` squared errors.
@@ -44,11 +49,24 @@ class Prior:
         default = np.isnan(self.stated)
         size = float(np.sum(((parameters - self.centre) / self.scale)[default] ** 2))
         strength = squares * min(correlation / count, LARGEST_SHARE / max(size, 1.0))
-        return np.where(default, strength / self.scale**2, self.stated * count), squares / count / STATE_SCALE**2
+        weights = np.where(default, strength / self.scale**2, self.stated * count)
+        if self.held is not None:
+            firm = HOLD * strength / ((HOLD_WIDTH * self.scale) ** 2 + (parameters - self.centre) ** 2)
+            weights = np.where(self.held, firm, weights)
+        return weights, squares / count / STATE_SCALE**2
 
 
-def make_prior(dynamics: Dynamics, parameters: Array, settings: TrainingSettings, keep_signs: bool = True) -> Prior:
-    """With `keep_signs`, a physical parameter that has the sign of its nominal value is not allowed through zero."""
+def make_prior(
+    dynamics: Dynamics,
+    parameters: Array,
+    settings: TrainingSettings,
+    keep_signs: bool = True,
+    anchor: Array | None = None,
+) -> Prior:
+    """With `keep_signs`, a physical parameter that has the sign of its nominal value is not allowed through zero.
+
+    Beside a network or a free edge, the physical parameters and the formulas' constants are held at `anchor`.
+    """
     layout, estimated = dynamics.layout, dynamics.baseline.estimated
     count = layout.physical
     nominal = np.array([parameter.nominal for parameter in estimated])
@@ -73,7 +91,14 @@ def make_prior(dynamics: Dynamics, parameters: Array, settings: TrainingSettings
     for index, (_, start, least, most) in _constants(dynamics):
         centre[index], low[index], high[index], stated[index] = start, least, most, np.nan
         scale[index] = max(abs(start), abs(parameters[index])) or 1.0
-    return Prior(centre, scale, low, high, stated)
+    meaningful = np.arange(layout.size) < count
+    meaningful[[index for index, _ in _constants(dynamics)]] = True
+    if anchor is None or meaningful.all():
+        return Prior(centre, scale, low, high, stated)
+    # A value that has all but vanished was only making up for what the physics lacks.
+    held = meaningful & np.isnan(stated) & (np.abs(anchor) > 1e-2 * np.where(centre != 0, np.abs(centre), scale))
+    held[list(layout.delays.values())] = False
+    return Prior(np.where(held, anchor, centre), np.where(held, np.abs(anchor), scale), low, high, stated, held)
 
 
 def _constants(dynamics: Dynamics) -> Iterator[tuple[int, Constant]]:

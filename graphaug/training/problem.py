@@ -8,6 +8,7 @@ from graphaug.data.record import Record
 from graphaug.model.model import Model
 from graphaug.settings import TrainingSettings
 from graphaug.structure.timing import Timing
+from graphaug.training.noise.loss import Loss
 
 
 class Outlier(NamedTuple):
@@ -17,6 +18,7 @@ class Outlier(NamedTuple):
     record: int
     row: int
     output: int
+    value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,17 @@ class Problem:
     @property
     def criterion(self) -> str:
         return "free run" if self.steps_ahead is None else "prediction"
+
+    @property
+    def loss(self) -> Loss:
+        """Whitening costs a model that is merely too small some of its free run, so it is kept for where errors that
+        are correlated would bias the fit: under feedback, and on a plant that never forgets them."""
+        noise, given = self.settings.noise, self.settings.weight_table
+        coloured = noise == "coloured" or (noise == "auto" and (self.feedback or self.steps_ahead is not None))
+        if not given:
+            return Loss(noise != "white", coloured)
+        scales = zip(self.refitted.output_names, self.refitted.dynamics.normalisation.y.scale.tolist(), strict=True)
+        return Loss(coloured, coloured, tuple(given[name] * scale if name in given else 1.0 for name, scale in scales))
 
     @property
     def fold_count(self) -> int:

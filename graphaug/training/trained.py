@@ -15,6 +15,9 @@ class Score:
     `correlation` is how many of them are worth one independent value. `drift` is the loss in a long simulation
     of the training data over `loss`; it is infinite if the model blows up. `memory` is the share of a change in the
     extra states that is left at the end of that simulation.
+
+    Where the problem's criterion is prediction, all errors are those of its predictions. `weighted` is `segments` under
+    the problem's noise model, and `cost` is `loss` under it; they are empty where that changes nothing.
     """
 
     loss: float
@@ -24,6 +27,13 @@ class Score:
     correlation: float
     drift: float = 1.0
     memory: float = 0.0
+    cost: float | None = None
+    weighted: tuple[float, ...] = ()
+
+    @property
+    def judged(self) -> float:
+        """The loss by which models are compared."""
+        return self.loss if self.cost is None else self.cost
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,16 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.errors import TrainingError
+from graphaug.lfr.drive import driven
 from graphaug.model.model import Model
 from graphaug.physics.baseline import Baseline
 from graphaug.settings import TrainingSettings
 from graphaug.structure.structure import Structure
+from graphaug.structure.timing import Timing
+from graphaug.structure.wiring import baseline_edges
 from graphaug.training.levenberg.curriculum import Schedule
 from graphaug.training.levenberg.stage import Progress
 from graphaug.training.move import Move
-from graphaug.training.preparation.splitting import without_fold
+from graphaug.training.preparation.splitting import beside_fold, without_fold
 from graphaug.training.problem import Problem
 from graphaug.training.starting import fresh_model, moved_model
 from graphaug.training.trained import Score, Trained
@@ -24,7 +28,7 @@ from graphaug.training.validation import (
     drift,
     errors,
     held_out_errors,
-    long_run_loss,
+    long_run,
     memory,
     score,
     summarise,
@@ -53,8 +57,10 @@ def train(
     `start`, which has seen what the fold holds out. With `promising`, training stops after its short part unless that
     accepts the score so far.
     """
+    structure = timed(structure, problem.timing)
     dynamics = replace(problem.refitted.dynamics, structure=structure)
     optimiser, notes = choose_optimiser(dynamics.baseline, structure, problem.settings)
+    alone = set(structure.edges) == set(baseline_edges(structure.signals))
 
     def begin(parent: Model | None) -> tuple[Model, bool]:
         if parent is None:
@@ -66,30 +72,47 @@ def train(
     def fit(parent: Model | None, records: tuple[Record, ...], runs_left: int) -> Trained:
         share = None if deadline is None else time.monotonic() + (deadline - time.monotonic()) / runs_left
         own = replace(problem, train=records)
-        if optimiser == "lm":
-            return _by_levenberg(own, *begin(parent), share, promising)
-        return _by_adam(own, begin(parent)[0], seed, optimiser == "paper", share)
+        model, warm = begin(parent)
+        try:
+            if optimiser == "lm":
+                return _by_levenberg(own, model, warm, share, promising)
+            return _by_adam(own, model, seed, optimiser == "paper", share)
+        except TrainingError:
+            if not alone:
+                raise
+            return Trained(model, score(own, model))  # The baseline stays in the running, as it was refitted.
 
     count = problem.fold_count
     trained = fit(start, problem.train, count + 1)
     if count:
         # Until a fold has its own model, the one trained on all data stands in. That flatters it, so a score
         # that is hopeless even so ends the training.
-        pooled = [errors(trained.model, record) for record in problem.train]
+        pooled = [errors(trained.model, record, problem.steps_ahead) for record in problem.train]
         for fold, parent in enumerate(list(folds) or [None] * count):
-            model = fit(parent, without_fold(problem.train, problem.folds, fold), count - fold).model
+            records = [driven(dynamics, record) for record in problem.train]
+            kept_records = (beside_fold if problem.steps_ahead else without_fold)(records, problem.folds, fold)
+            model = fit(parent, kept_records, count - fold).model
             held = held_out_errors(problem, fold, model)
             pooled = [np.where(np.isnan(new), old, new) for old, new in zip(pooled, held, strict=True)]
-            trained = replace(trained, score=summarise(model, pooled), folds=(*trained.folds, model))
+            trained = replace(trained, score=summarise(problem, model, pooled), folds=(*trained.folds, model))
             if promising is not None and fold + 1 < count and not promising(trained.score):
                 trained = replace(trained, finished=False)
                 break
     if not trained.score.loss < BLOWN_UP**2:
-        raise TrainingError("its free-run simulation of the validation data blows up")
+        if not alone:
+            kind = "prediction" if problem.steps_ahead else "free-run simulation"
+            raise TrainingError(f"its {kind} of the validation data blows up")
+        return replace(trained, score=replace(trained.score, drift=np.inf), finished=True, notes=notes)
     if trained.finished:
         drifted, kept = drift(problem, trained.model, trained.score.loss), memory(problem, trained.model)
         trained = replace(trained, score=replace(trained.score, drift=drifted, memory=kept))
     return replace(trained, notes=notes)
+
+
+def timed(structure: Structure, timing: Sequence[Timing]) -> Structure:
+    """The structure with `timing` for each input that has none of its own."""
+    added = [each for each in timing if all(own.input != each.input for own in structure.timing)]
+    return replace(structure, timing=(*structure.timing, *added)) if added else structure
 
 
 def choose_optimiser(
@@ -116,25 +139,31 @@ def refit(problem: Problem, model: Model, deadline: float | None = None) -> Mode
     if not problem.whole or choose_optimiser(model.baseline, model.structure, problem.settings)[0] != "lm":
         return model
     try:
-        refitted = Schedule(whole, deadline).full(Progress(model)).model
+        refitted = Schedule(whole, deadline, model.parameters).full(Progress(model)).model
     except TrainingError:
         return model
-    return refitted if long_run_loss(whole, refitted) < long_run_loss(whole, model) else model
+    better = long_run(whole, refitted).judged < long_run(whole, model).judged
+    return refitted if better and np.isfinite(drift(whole, refitted, 1.0)) else model
 
 
 def _by_levenberg(
     problem: Problem, model: Model, warm: bool, deadline: float | None, promising: Callable[[Score], bool] | None
 ) -> Trained:
-    schedule = Schedule(problem, deadline)
+    schedule = Schedule(problem, deadline, _anchor(model, warm))
     progress = schedule.short(Progress(model), warm)
     early = Trained(progress.model, score(problem, progress.model), tuple(schedule.curve), finished=False)
     if problem.validation and promising is not None and not promising(early.score):
         return early
     model = schedule.full(progress).model
     final = Trained(model, score(problem, model), tuple(schedule.curve))
-    if final.score.loss <= OVERTRAINED * early.score.loss:
+    if final.score.judged <= OVERTRAINED * early.score.judged:
         return final
     return replace(early, curve=final.curve, finished=True)
+
+
+def _anchor(model: Model, warm: bool) -> Array:
+    """The values that the parent's fit gave, or the baseline's. A fresh formula's constants are mere guesses."""
+    return np.where(warm | (np.arange(len(model.parameters)) < model.dynamics.layout.physical), model.parameters, 0.0)
 
 
 def _by_adam(problem: Problem, model: Model, seed: int, paper: bool, deadline: float | None) -> Trained:

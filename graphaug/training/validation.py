@@ -1,6 +1,7 @@
-"""Scoring a model by free-run simulation."""
+"""Scoring a model by free-run simulation, or by prediction where a free run means nothing."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,19 +10,26 @@ from graphaug.data.record import Record
 from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
-from graphaug.model.simulation import free_run
+from graphaug.model.simulation import free_run, states_at
+from graphaug.training.noise.loss import Loss
 from graphaug.training.problem import Problem
 from graphaug.training.trained import Score
-from graphaug.training.windows import correlation_length
+from graphaug.training.windows import correlation_length, cut
 
-MOST_SEGMENTS = 20
+# Twenty segments give a standard error to about a sixth, and each needs this many values to have a mean worth the name.
+MOST_SEGMENTS, SEGMENT_VALUES = 20, 40
+# The samples of a long simulation: enough to show a drift, and cheap beside a training.
 LONG_RUN = 50_000
+# An error of this many deviations of the data is no longer an error of fit.
 BLOWN_UP = 1e3
+# Each prediction needs its own warm-up, so they are made a batch at a time to bound the memory.
+_BATCH_SAMPLES = 100_000
 
 
 def score(problem: Problem, model: Model) -> Score:
     """The score on the validation records; under cross-validation, where there are none, on the training records."""
-    return summarise(model, [errors(model, record) for record in problem.validation or problem.train])
+    records = problem.validation or problem.train
+    return summarise(problem, model, [errors(model, record, problem.steps_ahead) for record in records])
 
 
 def held_out_errors(problem: Problem, fold: int, model: Model) -> list[Array]:
@@ -35,34 +43,71 @@ def held_out_errors(problem: Problem, fold: int, model: Model) -> list[Array]:
         part = np.full_like(record.y, np.nan)
         for start, stop in np.flatnonzero(np.diff(folds == fold, prepend=False, append=False)).reshape(-1, 2):
             first = max(0, start - (stop - start) - model.warmup)
-            part[start:stop] = errors(model, record.part(first, stop))[start - stop :]
+            part[start:stop] = errors(model, driven(model.dynamics, record).part(first, stop), problem.steps_ahead)[
+                start - stop :
+            ]
         parts.append(part[model.warmup :])
     return parts
 
 
-def errors(model: Model, record: Record) -> Array:
-    """Simulated minus measured after the warm-up: NaN where nothing is measured, and infinite after a blow-up."""
+def errors(model: Model, record: Record, steps_ahead: int | None = None) -> Array:
+    """Simulated minus measured after the warm-up: NaN where nothing is measured, and infinite after a blow-up.
+
+    With `steps_ahead` the run starts again every so many samples, from the warm-up before them.
+    """
     with np.errstate(all="ignore"):
-        outputs = free_run(model, record, model.warmup).outputs
-        return (np.where(np.isfinite(outputs), outputs, np.inf) - record.y)[model.warmup :]
+        if steps_ahead and len(record) > model.warmup + steps_ahead:
+            outputs = _predicted(model, driven(model.dynamics, record), steps_ahead)
+        else:
+            outputs = free_run(model, record, model.warmup).outputs[model.warmup :]
+        return np.where(np.isfinite(outputs), outputs, np.inf) - record.y[model.warmup :]
 
 
-def summarise(model: Model, parts: Sequence[Array]) -> Score:
+def _predicted(model: Model, record: Record, steps: int) -> Array:
+    origins, parts = np.arange(model.warmup, len(record), steps), []
+    for at in np.array_split(origins, min(len(origins), 1 + len(origins) * (model.warmup + steps) // _BATCH_SAMPLES)):
+        u = record.u[np.minimum(at[:, None] + np.arange(steps), len(record) - 1)]
+        initial = states_at(model, record, at, model.warmup)
+        parts.append(executor_for(model.dynamics).rollout(model.parameters, initial, u)[1])
+    return np.concatenate(parts).reshape(-1, record.y.shape[1])[: len(record) - model.warmup]
+
+
+def summarise(problem: Problem, model: Model, parts: Sequence[Array]) -> Score:
+    """The score of the errors `parts`, one for each record."""
     joined = np.vstack(parts)
     observed = ~np.isnan(joined)
     joined = np.where(observed, joined, 0.0)
     with np.errstate(all="ignore"):
         squares = joined**2
-        values = squares[observed]
         rmse = np.sqrt(squares.sum(axis=0) / np.maximum(observed.sum(axis=0), 1)) * model.dynamics.normalisation.y.scale
-        segments = np.array_split(values, int(np.clip(len(values) // 40, min(4, len(values)), MOST_SEGMENTS)))
-        return Score(
-            loss=float(values.mean()),
-            rmse=tuple(rmse.tolist()),
-            segments=tuple(float(segment.mean()) for segment in segments),
-            samples=len(values),
-            correlation=correlation_length(joined[None]),
-        )
+        values, weighted = squares[observed], _weighted(problem, model, parts)
+        correlation = correlation_length((joined if weighted is None else weighted)[None])
+        plain = Score(float(values.mean()), tuple(rmse.tolist()), _segments(values), len(values), correlation)
+        if weighted is None:
+            return plain
+        values = weighted[observed] ** 2
+        return replace(plain, cost=float(values.mean()), weighted=_segments(values))
+
+
+def _weighted(problem: Problem, model: Model, parts: Sequence[Array]) -> Array | None:
+    """The errors under their own noise model, or None if they all count alike.
+
+    Predictions are not whitened: starting each from measurements has already taken out what the past foretells.
+    """
+    loss = problem.loss
+    loss = replace(loss, coloured=loss.coloured and not problem.steps_ahead, growing=False)
+    if not loss.coloured and (loss == Loss(growing=False) or parts[0].shape[1] == 1):
+        return None
+    joined = np.vstack(parts)
+    windows = cut([Record(joined[:, :0], joined)], len(joined))
+    own = np.where(windows.observed, windows.y, 0.0)
+    windows = loss.weighted(windows, own, model.dynamics.normalisation.y)
+    return None if windows.weights is None else windows.whitened(own[..., None])[0, ..., 0]
+
+
+def _segments(values: Array) -> tuple[float, ...]:
+    count = int(np.clip(len(values) // SEGMENT_VALUES, min(4, len(values)), MOST_SEGMENTS))
+    return tuple(float(segment.mean()) for segment in np.array_split(values, count))
 
 
 def drift(problem: Problem, model: Model, loss: float) -> float:
@@ -70,9 +115,11 @@ def drift(problem: Problem, model: Model, loss: float) -> float:
 
     The training input played backwards is new to the model, and yet has the same levels and spectrum.
     """
+    if problem.steps_ahead:
+        return 1.0
     record = max(problem.train, key=len).part(0, LONG_RUN // 5)
     u = np.vstack([record.u[: model.warmup], record.u[model.warmup :][::-1]])
-    if np.any(np.abs(errors(model, Record(u, record.y))) > BLOWN_UP):
+    if np.any(np.abs(errors(model, replace(record, u=u))) > BLOWN_UP):
         return np.inf
     return long_run_loss(problem, model) / max(loss, 1e-300)
 
@@ -80,7 +127,7 @@ def drift(problem: Problem, model: Model, loss: float) -> float:
 def memory(problem: Problem, model: Model) -> float:
     """The share, at most 1, of a change in the extra states that is left after the longest training record."""
     extra = slice(len(model.structure.signals.states), None)
-    if not model.structure.extra_states:
+    if not model.structure.extra_states or problem.steps_ahead:
         return 0.0
     record, nudge = driven(model.dynamics, max(problem.train, key=len).part(0, LONG_RUN)), 1e-6
     with np.errstate(all="ignore"):
@@ -94,10 +141,14 @@ def memory(problem: Problem, model: Model) -> float:
 
 
 def long_run_loss(problem: Problem, model: Model) -> float:
-    """The free-run loss on the training records, which are usually the longest that there are."""
+    return long_run(problem, model).loss
+
+
+def long_run(problem: Problem, model: Model) -> Score:
+    """The score on the training records, which are usually the longest that there are."""
     parts, room = [], LONG_RUN
     for record in sorted(problem.train, key=len, reverse=True):
         if room > 0:
-            parts.append(errors(model, record.part(0, model.warmup + room)))
+            parts.append(errors(model, record.part(0, model.warmup + room), problem.steps_ahead))
             room -= len(record)
-    return summarise(model, parts).loss
+    return summarise(problem, model, parts)

@@ -26,6 +26,8 @@ from graphaug.search.evidence.phrases import listed
 from graphaug.structure.ports import H_BASE, ONE, Edge, Port
 from graphaug.structure.structure import Structure
 from graphaug.training.information import information
+from graphaug.training.levenberg.stage import settled
+from graphaug.training.noise.sources import ErrorSources, error_sources
 from graphaug.training.problem import Problem
 from graphaug.training.trained import Score
 from graphaug.training.validation import score
@@ -37,6 +39,9 @@ _OBSERVED_SAMPLES = 100_000
 _MOST_PARAMETERS = 1000
 _CLOSE_FIT = 0.9
 _LARGE_GAIN = 0.2
+_NOISE_SAMPLES = 3000
+# A smaller share of the error is within the scatter of its estimate.
+_WORTH_TELLING = 0.15
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class Evidence:
     rivals: tuple[Rival, ...] = ()
     estimates: tuple[Estimate, ...] = ()
     formulas: tuple[Formula, ...] = ()
+    noise: tuple[ErrorSources, ...] = ()
 
     def importance_of(self, edge: Edge) -> Importance | None:
         """That of the edge, or of the group in which it was removed."""
@@ -78,6 +84,7 @@ class Evidence:
                     Estimate(**row | {"confounded_with": tuple(row["confounded_with"])}) for row in stored["estimates"]
                 ),
                 tuple(map(_stored_formula, stored["formulas"])),
+                tuple(ErrorSources(**row) for row in stored.get("noise", ())),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"The stored evidence is damaged, or from a newer graphaug: {error}") from None
@@ -91,7 +98,7 @@ def gather(
     if model is None or own is None:
         raise ValueError(f"Candidate {recommended.id} has no trained model.")
     deadline = math.inf if deadline is None else deadline
-    comparison = Comparison(candidates, model.structure, own, _beside_baseline(problem, candidates, model, own))
+    comparison = Comparison(candidates, recommended.structure, own, _beside_baseline(problem, candidates, model, own))
     evidence = Evidence(
         comparison.finding(), rivals=comparison.rivals(), method="Time ran out before any edge was removed."
     )
@@ -101,10 +108,15 @@ def gather(
             formulas = [formula for samples in block_samples(observation) for formula in formulas_for(samples)]
             evidence = replace(evidence, formulas=tuple(formulas), estimates=_estimates(problem, model, deadline))
             measured, method = importances(problem, observation, deadline)
-            evidence = replace(evidence, importances=measured, method=method)
+            evidence = replace(evidence, importances=measured, method=method, noise=_noise(problem, model))
     return replace(
         evidence,
-        details=(*comparison.gain(), *comparison.runner_up(recommended.parameters), *_details(evidence)),
+        details=(
+            *comparison.gain(),
+            *comparison.runner_up(recommended.parameters),
+            *_details(evidence),
+            *_on_noise(problem, evidence.noise),
+        ),
         warnings=(*comparison.warnings(), *_rescalings(model), *_doubts(evidence.estimates, model)),
     )
 
@@ -121,6 +133,30 @@ def _beside_baseline(
 def _observed(problem: Problem, model: Model) -> Observation:
     each = model.warmup + _OBSERVED_SAMPLES // len(problem.train)
     return observe(model, [record.part(0, each) for record in problem.train], normalised=True)
+
+
+def _noise(problem: Problem, model: Model) -> tuple[ErrorSources, ...]:
+    try:
+        fit = settled(model, problem.train, problem.horizons[-1], _NOISE_SAMPLES, problem.loss, iterations=1)
+        return error_sources(fit.windows, fit.outputs, model.output_names, model.dynamics.normalisation.y.scale)
+    except (TrainingError, np.linalg.LinAlgError):
+        return ()
+
+
+def _on_noise(problem: Problem, noise: tuple[ErrorSources, ...]) -> Iterator[str]:
+    for own in noise:
+        text = f"The sensor of {own.output} has noise of about {own.noise:.2g}"
+        text += f", which is {own.noise_share:.0%} of its squared error in training."
+        if own.disturbance_share > _WORTH_TELLING:
+            text += (
+                f" Up to {own.disturbance_share:.0%} is disturbance, which no physics can remove: it is correlated in "
+                "time, and was not found to follow the inputs or the simulation."
+            )
+        if own.systematic_share > _WORTH_TELLING:
+            text += f" At least {own.systematic_share:.0%} follows the signals, so a better model could remove it."
+        yield text
+    if problem.feedback:
+        yield "Past errors predict the inputs, which is the sign of a controller in the loop."
 
 
 def _estimates(problem: Problem, model: Model, deadline: float) -> tuple[Estimate, ...]:

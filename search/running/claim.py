@@ -16,6 +16,7 @@ from graphaug.search.candidate import Candidate
 from graphaug.search.result import Result
 from graphaug.search.running.budget import Budget
 from graphaug.search.running.standings import Standings
+from graphaug.search.store.conditions import write_conditions
 from graphaug.search.store.folder import RunFolder
 from graphaug.search.store.journal import drop_torn_line, read_entries
 from graphaug.search.store.manifest import Manifest, input_fingerprints, scoring_fingerprints
@@ -25,12 +26,17 @@ from graphaug.search.store.storage import without_password
 from graphaug.search.store.summary import read_outcome
 from graphaug.search.terminal.progress import Progress
 from graphaug.settings import SearchSettings, StructureSettings, TrainingSettings
+from graphaug.training.noise.loss import Loss
+from graphaug.training.preparation.outliers import rewritten
+from graphaug.training.preparation.prepare import prepare
 from graphaug.training.problem import Problem
 
 if TYPE_CHECKING:
     import optuna
 
     from graphaug.search.store.optuna_study import Trials
+
+_JUDGING = "loss (`noise`, `weights`, `steps_ahead`)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +77,10 @@ class Run:
 
 
 class Claim:
-    """A folder that this call alone may write, and that holds nothing it cannot go on from."""
+    """A folder that this call alone may write, and that holds nothing it cannot go on from.
+
+    `training` is what was asked for, but with the plain loss if the folder's candidates were judged by that.
+    """
 
     def __init__(self, request: Request, views: Views, command: str, stack: ExitStack) -> None:
         self._request, self._views, self._stack = request, views, stack
@@ -90,8 +99,14 @@ class Claim:
             stack.enter_context(folder.claimed())
         self._earlier = Manifest.read(folder) if folder and folder.manifest.exists() else None
         self._entries = read_entries(folder.journal) if folder else []
+        self.training = request.training
         if self._earlier:
-            self._manifest = replace(self._manifest, study=self._earlier.study)
+            if self._entries and self.training.noise == "auto" and _is_white(self._earlier):
+                self.training = replace(self.training, noise="white")
+            self._manifest = replace(self._manifest, study=self._earlier.study, training=self.training)
+            if _JUDGING not in self._earlier.fingerprints:
+                fingerprints = self._earlier.fingerprints | {_JUDGING: _judging(None, Loss())}
+                self._earlier = replace(self._earlier, fingerprints=fingerprints)
         self._refuse_changes()
 
     def open_trials(self, sampler: "optuna.samplers.BaseSampler | None" = None) -> "Trials":
@@ -108,10 +123,16 @@ class Claim:
     def begin(self, problem: Problem, seconds: float) -> Run:
         """Write down what the candidates will be trained on, and take over those that finished before."""
         folder, request = self._folder, self._request
-        fingerprints = self._manifest.fingerprints | scoring_fingerprints(problem)
+        if problem.settings.noise != self.training.noise:
+            problem = prepare(request.baseline, request.dataset, self.training)
+        if self.training.noise != request.training.noise:
+            note = 'The candidates in this folder were judged by the plain loss, so it goes on with noise = "white".'
+            problem = replace(problem, notes=(*problem.notes, note))
+        judging = {_JUDGING: _judging(problem.steps_ahead, problem.loss)}
+        fingerprints = self._manifest.fingerprints | scoring_fingerprints(problem) | judging
         self._manifest = replace(self._manifest, fingerprints=fingerprints)
         self._refuse_changes()
-        split, earlier = as_split(request.dataset, problem), 0.0
+        split, earlier = as_split(request.dataset, rewritten(problem, raw=True)), 0.0
         if folder:
             if self._entries:
                 earlier = max(read_outcome(folder).seconds, self._entries[-1].finished_at)
@@ -123,13 +144,20 @@ class Claim:
             self._views.progress.say(note)
         return Run(problem, split, folder, self._manifest, budget, standings, self._views)
 
+    def rebase(self, run: Run, problem: Problem) -> Run:
+        """The run with another refit of the baseline, on the same data."""
+        if self._folder:
+            self._write_basis(self._folder, problem, run.dataset)
+        return replace(run, problem=problem)
+
     def _write_basis(self, folder: RunFolder, problem: Problem, split: Dataset) -> None:
         self._manifest.write(folder)
         folder.models.mkdir(exist_ok=True)
         folder.artifacts.mkdir(exist_ok=True)
         drop_torn_line(folder.journal)
         save_model(folder, problem.refitted, BASELINE)
-        write_measurements(folder.data, split, problem)
+        write_measurements(folder.data, split, rewritten(problem, raw=True))
+        write_conditions(folder, problem)
 
     def _refuse_changes(self) -> None:
         """A folder in which no candidate ever finished has nothing to lose."""
@@ -140,6 +168,16 @@ class Claim:
             raise InputError(
                 f"{self._folder.path} holds a search, whose recommendation a fit would replace. Choose another --out."
             )
+
+
+def _judging(steps_ahead: int | None, loss: Loss) -> str:
+    weights = " ".join(f"{weight:.6g}" for weight in loss.weights or ())
+    return f"{steps_ahead or 0} {loss.estimated:d}{loss.coloured:d} {weights}".strip()
+
+
+def _is_white(manifest: Manifest) -> bool:
+    """A folder from before there was a choice of loss has the plain one."""
+    return _JUDGING not in manifest.fingerprints or manifest.training.noise == "white"
 
 
 @contextmanager

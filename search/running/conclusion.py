@@ -63,7 +63,9 @@ def _examine(run: Run, result: Result, chosen: Candidate, outcome: Outcome, evid
         evidence = replace(evidence, finding=tell(outcome.explanation, chosen.score.rmse))
     outcome = replace(outcome, evidence=evidence)
     if run.dataset.test:
-        figures = (simulation_rmse(each, run.dataset.test) for each in (model, run.problem.refitted))
+        figures = (
+            simulation_rmse(each, run.dataset.test, run.problem.steps_ahead) for each in (model, run.problem.refitted)
+        )
         outcome = replace(outcome, test=TestFigures(*figures))
     if model is result.model:
         return outcome

@@ -53,7 +53,7 @@ def run_job(problem: Problem, job: Job) -> Candidate:
             folds=proposal.folds,
             move=proposal.move,
             deadline=deadline,
-            promising=None if proposal.thorough else lambda score: score.loss <= enough,
+            promising=None if proposal.thorough else lambda score: score.judged <= enough,
         )
     except (TrainingError, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
         return job.candidate(problem, "failed", time.monotonic() - began, reason=str(error) or repr(error))

@@ -9,6 +9,7 @@ from typing import Any
 from graphaug.explain.explanation import Explanation
 from graphaug.search.evidence.gathering import Evidence
 from graphaug.search.ranking import standard_error
+from graphaug.search.store.conditions import read_conditions
 from graphaug.search.store.folder import FORMAT, RunFolder, read_versioned, reading, write_text
 from graphaug.search.store.journal import Entry
 from graphaug.search.store.models import EXPLANATION_PATH
@@ -43,6 +44,8 @@ class Summary:
 
     def __init__(self, folder: RunFolder) -> None:
         self._path = folder.results
+        conditions = read_conditions(folder)
+        self._conditions = {key: conditions[key] for key in ("criterion", "steps_ahead", "feedback", "outliers")}
         self._rows: dict[int, str] = {}
 
     def encode(self, entry: Entry) -> str:
@@ -59,7 +62,7 @@ class Summary:
             model = outcome.model if number == outcome.recommended else entry.model
             pareto = "true" if number in front else "false"
             rows.append(f'\n  {self.encode(entry)}, "pareto": {pareto}, "model": {json.dumps(model)}}}')
-        head = "".join(f' "{key}": {_encode(value)},\n' for key, value in _head(outcome).items())
+        head = "".join(f' "{key}": {_encode(value)},\n' for key, value in (_head(outcome) | self._conditions).items())
         write_text(self._path, f'{{\n{head} "candidates": [{",".join(rows)}\n ]\n}}\n')
 
 
@@ -92,6 +95,7 @@ def _head(outcome: Outcome) -> dict[str, Any]:
         "finding": outcome.evidence and outcome.evidence.finding,
         "explanation": outcome.explanation and outcome.explanation.to_json(EXPLANATION_PATH),
         "test": outcome.test and asdict(outcome.test),
+        "noise": outcome.evidence and [asdict(sources) for sources in outcome.evidence.noise],
         "notes": outcome.notes,
         "evidence": outcome.evidence and outcome.evidence.to_json(),
     }
@@ -107,6 +111,7 @@ def _row(entry: Entry) -> dict[str, Any]:
         "parameters": candidate.parameters,
         "extra_states": candidate.structure.extra_states,
         "validation_loss": score and score.loss,
+        "weighted_loss": score and score.judged,
         "validation_rmse": score and score.rmse,
         "standard_error": score and standard_error(score),
         "drift": score and score.drift,

@@ -136,7 +136,8 @@ def test_the_baseline_is_enough_only_if_nothing_beat_it(problem, times, opening)
     others = [candidate(problem, 1, TRUTH, like=ALONE, times=times)] if times else []
     found = gather(problem, [chosen, *others], chosen, None)
     assert found.finding.startswith(opening)
-    assert found.importances == found.formulas == found.rivals == found.details == ()
+    assert found.importances == found.formulas == found.rivals == ()
+    assert [detail.split(" has noise")[0] for detail in found.details] == ["The sensor of reading"]
 
 
 def test_a_lone_structure_is_not_presented_as_found(problem):

@@ -154,7 +154,9 @@ def _simulated_pairs(nominal: Model, records: Sequence[Record], lag: int) -> tup
     count = len(nominal.dynamics.baseline.signals.states)
     runs = [(record, free_run(nominal, record, nominal.warmup)) for record in records]
     stretches = [(record, run, np.arange(max(run.start, lag), len(record))) for record, run in runs]
-    past = np.vstack([stack_past(record.u, run.outputs, at, lag) for record, run, at in stretches])
+    past = np.vstack(
+        [stack_past(record.u[:, : len(nominal.input_names)], run.outputs, at, lag) for record, run, at in stretches]
+    )
     states = np.vstack([run.states[at, :count] for _, run, at in stretches])
     sound = _sound(past) & _sound(states)
     if not sound.any():

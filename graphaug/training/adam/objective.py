@@ -29,6 +29,7 @@ class Unknowns:
     steps: Array
     prior: Prior
     samples: int
+    output_weights: Array | float = 1.0
 
 
 class Objective:
@@ -48,7 +49,9 @@ class Objective:
         u, y = (self._tensor(signal) for signal in windows.signals(chosen))
         measured = ~y.isnan()
         residuals = torch.where(measured, self._simulate(windows, chosen, u, shift)[1] - y, 0.0)
-        return residuals.square().sum((1, 2)) / measured.sum()
+        return (residuals * self._tensor(np.asarray(self._unknowns.output_weights))).square().sum(
+            (1, 2)
+        ) / measured.sum()
 
     def penalty(self, error: float) -> Tensor:
         """The regulariser, whose default strength follows the mean squared `error`."""
@@ -79,7 +82,8 @@ class Objective:
     def _simulate(self, windows: Windows, chosen: Array, u: Tensor, shift: Tensor) -> tuple[Tensor, Tensor]:
         parameters, *arrays = self._values(shift)
         encoder, at = self._model.encoder, windows.starts[chosen]
-        initial = encode(arrays, self._tensor(stack_past(windows.u, windows.known, at, encoder.lag)))
+        inputs = windows.u[:, : len(self._model.input_names)]
+        initial = encode(arrays, self._tensor(stack_past(inputs, windows.known, at, encoder.lag)))
         for state, output in encoder.measured:
             initial[:, state] = self._tensor(windows.known[at, output])
         return roll_out(self._model.dynamics, parameters, initial, u, self._physics)

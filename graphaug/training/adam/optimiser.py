@@ -3,12 +3,13 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import torch
 
 from graphaug.errors import InputError, TrainingError
+from graphaug.lfr.drive import driven
 from graphaug.model.model import Model
 from graphaug.training.adam.descent import Descent
 from graphaug.training.adam.objective import Objective
@@ -30,6 +31,7 @@ def train_adam(
     schedule to meet it, and the paper's is cut off.
     """
     began, rng = time.monotonic(), np.random.default_rng(seed)
+    problem = replace(problem, train=tuple(driven(model.dynamics, record) for record in problem.train))
     plan = (paper_plan if paper else practical_plan)(problem, model, rng)
     objective = _objective(plan, problem.settings.device)
     checkpoints = _Checkpoints(problem)
@@ -69,7 +71,7 @@ class _Checkpoints:
 
     def offer(self, model: Model) -> None:
         began = time.monotonic()
-        loss = score(self.problem, model).loss
+        loss = score(self.problem, model).judged
         self.seconds = time.monotonic() - began
         if loss < min(self._losses, default=math.inf):
             self._model = model

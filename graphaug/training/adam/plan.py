@@ -93,7 +93,14 @@ def practical_plan(problem: Problem, model: Model, rng: np.random.Generator) -> 
     steps = GAIN * np.concatenate([_parameter_steps(model, prior), *encoder_steps])
     physics = fastest_physics(model.dynamics, settings.device)
     stages = _practical_stages(problem, model, WORK / _calls_a_sample(model, physics))
-    return Plan(model, Unknowns(steps, prior, _samples(problem)), stages, settings.learning_rate, physics, paper=False)
+    return Plan(
+        model,
+        Unknowns(steps, prior, _samples(problem), _output_weights(problem, model)),
+        stages,
+        settings.learning_rate,
+        physics,
+        paper=False,
+    )
 
 
 def _practical_stages(problem: Problem, model: Model, samples: float) -> tuple[Stage, ...]:
@@ -124,7 +131,7 @@ def _calls_a_sample(model: Model, physics: PhysicsMaker) -> float:
     """The cost of one sample of a rollout. It is counted and not timed, so that a training can be repeated."""
     dynamics = model.dynamics
     equations = Equations(dynamics, torch.tensor(model.parameters, requires_grad=True), physics)
-    x, u = torch.tensor(model.encoder.start[None]), torch.zeros(1, len(dynamics.baseline.signals.inputs)).double()
+    x, u = torch.tensor(model.encoder.start[None]), torch.zeros(1, dynamics.channels).double()
     first = equations(x.requires_grad_(), u)
     second = equations(first[0], u)
     return max(1, _graph_size(*first, *second) - _graph_size(*first)) + len(model.parameters) / PARAMETERS_A_CALL
@@ -138,6 +145,17 @@ def _graph_size(*results: torch.Tensor) -> int:
             seen.add(node)
             stack += [argument for argument, _ in node.next_functions]
     return len(seen)
+
+
+def _output_weights(problem: Problem, model: Model) -> Array | float:
+    """The user's, or else those of the errors that the starting model makes. Adam does not whiten."""
+    if problem.loss.weights:
+        weights = np.array(problem.loss.weights)
+    elif problem.loss.estimated and len(model.output_names) > 1:
+        weights = model.encoder.noise**-0.5
+    else:
+        return 1.0
+    return weights / np.exp(np.log(weights[weights > 0]).mean())
 
 
 def _samples(problem: Problem) -> int:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+from graphaug.arrays import Array
 from graphaug.model.model import Model
 from graphaug.training.levenberg.descent import Effort
 from graphaug.training.levenberg.stage import Progress, Stage, advance
@@ -17,10 +18,11 @@ VALUES_PER_PARAMETER = 20
 
 
 class Schedule:
-    """`curve` gathers (seconds, training loss) after every iteration."""
+    """`curve` gathers (seconds, training loss) after every iteration. `anchor` is as in `Stage`."""
 
-    def __init__(self, problem: Problem, deadline: float | None) -> None:
+    def __init__(self, problem: Problem, deadline: float | None, anchor: Array | None = None) -> None:
         self._problem, self._deadline = problem, deadline
+        self._anchor = None if problem.settings.noise == "white" else anchor
         self._began = time.monotonic()
         self.curve: list[tuple[float, float]] = []
 
@@ -46,7 +48,8 @@ class Schedule:
     def _through(self, progress: Progress, stages: Sequence[Stage]) -> Progress:
         for stage in stages:
             if progress.fit is None or not stage.effort.expired:
-                progress = advance(progress, self._problem.train, stage, self._problem.settings, self._report)
+                own = replace(stage, loss=self._problem.loss, anchor=self._anchor)
+                progress = advance(progress, self._problem.train, own, self._problem.settings, self._report)
         return progress
 
     def _report(self, loss: float) -> None:

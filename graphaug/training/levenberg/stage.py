@@ -15,7 +15,8 @@ from graphaug.model.simulation import filled, refined
 from graphaug.settings import TrainingSettings
 from graphaug.training.encoder_fit import fit_encoder
 from graphaug.training.levenberg.descent import Effort, Fit, descend, simulate_windows
-from graphaug.training.prior import make_prior
+from graphaug.training.noise.loss import Loss, standardised
+from graphaug.training.prior import Prior, held_still, make_prior
 from graphaug.training.windows import Windows, correlation_length, cut
 
 # A window whose error passes this many deviations of the data has diverged, and teaches nothing.
@@ -23,16 +24,24 @@ DIVERGED = 1e3
 SHORTEST_HORIZON = 2
 # One window's Jacobian must fit in memory.
 MOST_JACOBIAN_ENTRIES = 1 << 24
+# The noise model is estimated again, and the descent repeated, while that alone lowers the loss by this share.
+# Under feedback a colour and the parameters can stand in for each other, and take more turns to settle.
+REWEIGHTING_GAIN, COLOURING_GAIN, MOST_REWEIGHTINGS = 0.02, 0.002, 8
 
 
 @dataclass(frozen=True)
 class Stage:
-    """Windows of `horizon` steps over about `samples` samples (None for all), trained with this `effort`."""
+    """Windows of `horizon` steps over about `samples` samples (None for all), trained with this `effort`.
+
+    `anchor` holds the parameters at which the physics is held, where learned parts could do its work (`prior.py`).
+    """
 
     horizon: int
     samples: int | None
     effort: Effort
     keep_signs: bool = True
+    loss: Loss = Loss()  # noqa: RUF009
+    anchor: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +70,49 @@ def advance(
         fit = start_windows(progress, records, stage.horizon, stage.samples)
         if progress.fit is not None:
             fit = replace(fit, damping=min(fit.damping, 10 * progress.fit.damping))
-        prior = make_prior(model.dynamics, model.parameters, settings, stage.keep_signs)
-        fit = descend(executor_for(model.dynamics), fit, prior, stage.effort, report)
-        states = _trajectories(fit, records)
-        variance = np.sum(fit.residuals**2, axis=(0, 1)) / np.maximum(fit.windows.observed.sum(axis=(0, 1)), 1)
-        noise = variance * min(correlation_length(fit.residuals), max(1.0, model.warmup / 4))
+        prior = make_prior(model.dynamics, model.parameters, settings, stage.keep_signs, stage.anchor)
+        fit = _most_likely(model, fit, prior, stage.effort, stage.loss, report)
+        states, errors = _trajectories(fit, records, stage.loss.coloured), fit.windows.errors(fit.outputs)
+        variance = np.sum(errors**2, axis=(0, 1)) / np.maximum(fit.windows.observed.sum(axis=(0, 1)), 1)
+        alike = errors if fit.windows.weights is None else standardised(errors)
+        noise = variance * min(correlation_length(alike), max(1.0, model.warmup / 4))
         encoder = fit_encoder(model.dynamics, records, states, noise, model.encoder.lag)
     return Progress(replace(model, parameters=fit.parameters, encoder=encoder), states, fit)
+
+
+def settled(
+    model: Model,
+    records: Sequence[Record],
+    horizon: int,
+    samples: int | None,
+    loss: Loss = Loss(),  # noqa: B008
+    iterations: int = 2,
+) -> Fit:
+    """The model on windows whose initial states are fitted to it, with the noise model of `loss`."""
+    fit = start_windows(Progress(model), records, horizon, samples)
+    return _most_likely(model, fit, held_still(model.parameters), Effort(iterations, 1e-2), loss, lambda _: None)
+
+
+def _most_likely(
+    model: Model, fit: Fit, prior: Prior, effort: Effort, loss: Loss, report: Callable[[float], None]
+) -> Fit:
+    """Descend and estimate the noise in turn. Both raise the same likelihood."""
+    fit = _reweighted(model, fit, loss)
+    for _ in range(MOST_REWEIGHTINGS):
+        descended = descend(executor_for(model.dynamics), fit, prior, effort, report)
+        fit = _reweighted(model, descended, loss)
+        gain = REWEIGHTING_GAIN if fit.windows.colour is None else COLOURING_GAIN
+        if effort.expired or not fit.loss < (1 - gain) * descended.loss:
+            break
+    return fit
+
+
+def _reweighted(model: Model, fit: Fit, loss: Loss) -> Fit:
+    windows = loss.weighted(fit.windows, fit.windows.errors(fit.outputs), model.dynamics.normalisation.y)
+    if windows is fit.windows:
+        return fit
+    residuals = windows.residuals(fit.outputs)
+    return replace(fit, windows=windows, residuals=residuals, squares=float(np.vdot(residuals, residuals)))
 
 
 def start_windows(progress: Progress, records: Sequence[Record], horizon: int, samples: int | None) -> Fit:
@@ -111,9 +156,13 @@ def _initial_states(progress: Progress, records: Sequence[Record], windows: Wind
     return initial
 
 
-def _trajectories(fit: Fit, records: Sequence[Record]) -> tuple[Array, ...]:
-    windows = fit.windows
+def _trajectories(fit: Fit, records: Sequence[Record], disturbed: bool) -> tuple[Array, ...]:
+    """The states of a `disturbed` plant are known only between a window's first measurement and its last."""
+    windows, paths = fit.windows, fit.states[:, :-1]
+    if disturbed:
+        seen = np.cumsum(measured := windows.observed.any(axis=2), axis=1)
+        paths = np.where(((seen > 0) & (seen - measured < seen[:, -1:]))[..., None], paths, np.nan)
     states = tuple(np.full((len(record), fit.states.shape[2]), np.nan) for record in records)
-    for path, record, start, length in zip(fit.states, windows.record, windows.start, windows.length, strict=True):
+    for path, record, start, length in zip(paths, windows.record, windows.start, windows.length, strict=True):
         states[record][start : start + length] = path[:length]
     return states

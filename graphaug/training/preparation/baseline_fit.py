@@ -8,6 +8,7 @@ import numpy as np
 
 from graphaug.data.record import Record
 from graphaug.errors import InputError, TrainingError
+from graphaug.lfr.drive import driven
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
@@ -15,6 +16,7 @@ from graphaug.settings import TrainingSettings
 from graphaug.training.encoder_fit import fit_encoder
 from graphaug.training.levenberg.descent import Effort
 from graphaug.training.levenberg.stage import Progress, Stage, advance
+from graphaug.training.noise.loss import Loss
 from graphaug.training.preparation.first_states import guess_states, needed_substeps, state_scaling
 from graphaug.training.windows import cut
 
@@ -31,7 +33,7 @@ ASTRAY = 10.0
 def nominal(dynamics: Dynamics, records: Sequence[Record], horizon: int, warmup: int, lag: int) -> Progress:
     """The baseline at its nominal values, with its states located and normalised. `dynamics` has them unscaled."""
     parameters = np.array([parameter.nominal for parameter in dynamics.baseline.estimated])
-    windows = cut(records, horizon, min(32 * horizon, SAMPLES))
+    windows = cut([driven(dynamics, record) for record in records], horizon, min(32 * horizon, SAMPLES))
     dynamics, states = guess_states(dynamics, parameters, windows)
     residuals = windows.residuals(executor_for(dynamics).rollout(parameters, states[:, 0], windows.u)[1])
     astray = np.logical_or.accumulate(~(np.abs(residuals) < ASTRAY).all(axis=2), axis=1)
@@ -58,26 +60,28 @@ def rescaled(progress: Progress, records: Sequence[Record], lag: int) -> Progres
 
 
 def refit_baseline(
-    start: Progress, records: Sequence[Record], horizons: Sequence[int], settings: TrainingSettings
-) -> Progress:
-    """Fit the physical parameters on growing windows.
+    start: Progress, records: Sequence[Record], horizons: Sequence[int], settings: TrainingSettings, loss: Loss
+) -> tuple[Progress, Progress]:
+    """Fit the physical parameters on growing windows: the fit on the first of them, and that on the last.
 
     Very short windows rescue a nominal model that is unstable or far off, but can lead a good one astray, so both
     beginnings are tried. A parameter ends with another sign than its nominal one only if that fits much better.
     """
     dynamics, nominal_values = start.model.dynamics, start.model.parameters
+    records = [driven(dynamics, record) for record in records]
     first, *later = horizons if dynamics.traced else horizons[:1]
     shortest = max(4, 2 * dynamics.structure.state_count)
     gradual = [shortest, *(h for h in (first // 64, first // 16, first // 4) if h > shortest), first]
 
     def attempt(progress: Progress | None, schedule: Sequence[int], keep_signs: bool = True) -> Progress | None:
         with suppress(TrainingError):
-            return progress and _grown(progress, records, schedule, settings, keep_signs)
+            return progress and _grown(progress, records, schedule, settings, keep_signs, loss)
         return None
 
-    best = attempt(start, [first])
+    early = best = attempt(start, [first])
     if dynamics.traced:
-        best = attempt(_better(best, attempt(start, gradual), 1.02), later)
+        early = _better(best, attempt(start, gradual), 1.02)
+        best = attempt(early, later)
     if best is None or np.any(np.abs(best.model.parameters) < 1e-3 * np.abs(nominal_values)):
         best = _better(best, attempt(start, [*gradual, *later], keep_signs=False), 1.3)
     if best is None:
@@ -86,7 +90,7 @@ def refit_baseline(
             f"The baseline cannot be fitted: its simulation diverges or gives NaN within a few samples. {substeps}heck "
             "the units and signs of the nominal parameters and the sample time, or give an initial_state."
         )
-    return best
+    return early or best, best
 
 
 def _better(usual: Progress | None, other: Progress | None, margin: float) -> Progress | None:
@@ -96,13 +100,18 @@ def _better(usual: Progress | None, other: Progress | None, margin: float) -> Pr
 
 
 def _grown(
-    progress: Progress, records: Sequence[Record], schedule: Sequence[int], settings: TrainingSettings, keep_signs: bool
+    progress: Progress,
+    records: Sequence[Record],
+    schedule: Sequence[int],
+    settings: TrainingSettings,
+    keep_signs: bool,
+    loss: Loss,
 ) -> Progress:
     dynamics = progress.model.dynamics
     for horizon in schedule:
-        stage = Stage(horizon, min(SAMPLES, 200 * horizon), EFFORT, keep_signs)
+        stage = Stage(horizon, min(SAMPLES, 200 * horizon), EFFORT, keep_signs, loss)
         if not dynamics.traced:
-            stage = Stage(horizon, 16 * horizon, UNTRACED_EFFORT, keep_signs)
+            stage = Stage(horizon, 16 * horizon, UNTRACED_EFFORT, keep_signs, loss)
         for _ in range(3):  # Once more, where the model diverged and had to be trained on shorter windows first.
             progress = rescaled(advance(progress, records, stage, settings), records, progress.model.encoder.lag)
             progress = _finely_integrated(progress, records, MORE_SUBSTEPS * dynamics.substeps)

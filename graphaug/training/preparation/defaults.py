@@ -11,12 +11,16 @@ from graphaug.errors import InputError
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.normalisation import Scaling
 from graphaug.model.simulation import filled
+from graphaug.physics.baseline import Baseline
 from graphaug.settings import TrainingSettings
+from graphaug.structure.timing import Timing
 from graphaug.training.encoder_fit import measured_states
 
 USUAL_HORIZON = 50
 LONGEST_HORIZON = 20_000
 USUAL_LAG = 7
+# A shorter window is mostly spent on finding its own start.
+SHORTEST_WINDOW = 10
 
 
 def scaling_of(values: Array) -> Scaling:
@@ -34,6 +38,8 @@ def in_few_digits(scaling: Scaling) -> Scaling:
 
 def choose_horizons(records: Sequence[Record], dynamics: Dynamics, settings: TrainingSettings) -> tuple[int, ...]:
     """Three growing window lengths, the first a few times as long as the outputs take to change."""
+    if settings.steps_ahead:
+        return prediction_horizons(settings.steps_ahead, settings)
     longest = max(records, key=len)
     y = filled(longest.y[:200_000])
     lag = 1
@@ -44,6 +50,21 @@ def choose_horizons(records: Sequence[Record], dynamics: Dynamics, settings: Tra
     if settings.horizon is None and 2 * last > len(longest):
         last = len(longest)
     return (*(h for h in (first, 4 * first) if 1.5 * h <= last), last)
+
+
+def prediction_horizons(steps: int, settings: TrainingSettings) -> tuple[int, ...]:
+    """A window's fitted start takes up part of its error, so the last windows are twice as long as a prediction."""
+    first = max(steps, SHORTEST_WINDOW)
+    last = settings.horizon or 2 * first
+    return (first, last) if 1.5 * first <= last else (last,)
+
+
+def known_timing(baseline: Baseline, dataset: Dataset) -> tuple[Timing, ...]:
+    """The user's `delay` and `hold`. Physics in discrete time has no course between samples."""
+    hold = "linear" if dataset.hold == "linear" and baseline.signals.continuous else "constant"
+    # Rounded, so that 0.3 s at 0.1 s is three samples and not a hair less.
+    delays = [round(dataset.delay.get(name, 0.0) / dataset.sample_time, 6) for name in baseline.signals.inputs]
+    return tuple(Timing(number, delay, hold) for number, delay in enumerate(delays) if delay or hold != "constant")
 
 
 def _change(y: Array, lag: int) -> float:

@@ -2,32 +2,39 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from graphaug.data.record import Dataset, Record
-from graphaug.errors import InputError
+from graphaug.errors import InputError, TrainingError
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.normalisation import Normalisation, Scaling
 from graphaug.model.model import Model
 from graphaug.model.simulation import normalised
 from graphaug.physics.baseline import Baseline
 from graphaug.settings import TrainingSettings
+from graphaug.settings_check import check_names
 from graphaug.structure.structure import Structure
 from graphaug.structure.wiring import baseline_edges
-from graphaug.training.levenberg.stage import Progress
-from graphaug.training.preparation.baseline_fit import nominal, refit_baseline, rescaled
+from graphaug.training.levenberg.stage import Progress, settled
+from graphaug.training.noise.feedback import has_feedback
+from graphaug.training.preparation.baseline_fit import SAMPLES, nominal, refit_baseline, rescaled
+from graphaug.training.preparation.criterion import best_warmup, choose_steps, loses_the_data
 from graphaug.training.preparation.defaults import (
     LONGEST_HORIZON,
     choose_horizons,
     choose_lag,
     choose_warmup,
     in_few_digits,
+    known_timing,
+    prediction_horizons,
     scaling_of,
 )
+from graphaug.training.preparation.outliers import confirmed, outlier_notes, suspects, without
 from graphaug.training.preparation.splitting import assign_folds, default_folds, hold_out
-from graphaug.training.problem import Problem
+from graphaug.training.problem import Outlier, Problem
 from graphaug.training.validation import errors
 
 # A free run that ends up this many deviations from the data is unstable, not merely wrong.
@@ -35,15 +42,91 @@ UNSTABLE = 100.0
 
 
 def prepare(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) -> Problem:
-    """Split and normalise the data, choose the window lengths, and refit the baseline."""
+    """Leave out outliers, split and normalise the data, refit the baseline, and choose how models are judged."""
+    _check_weights(baseline, settings)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        suspected = {} if is_plain(settings) else suspects(dataset)
+        problem, outliers = _prepared(baseline, without(dataset, tuple(suspected)), settings), tuple(sorted(suspected))
+        if not is_plain(settings):
+            with suppress(TrainingError):
+                outliers = confirmed(problem.refitted, dataset, suspected, problem.horizons[0])
+        if set(outliers) != set(suspected):
+            problem = _prepared(baseline, without(dataset, outliers), settings)
+    return _naming(problem, dataset, outliers)
+
+
+def prepare_further(model: Model, dataset: Dataset, settings: TrainingSettings) -> Problem:
+    """The problem of training `model` on, in its own normalisation. It stands in for the refitted baseline."""
+    _check_weights(model.baseline, settings)
+    problem = divide(model, dataset, settings)
+    if is_plain(settings):
+        return problem
+    with np.errstate(all="ignore"), suppress(TrainingError):
+        outliers = confirmed(model, dataset, suspects(dataset), problem.horizons[0])
+        problem = _naming(divide(model, without(dataset, outliers), settings), dataset, outliers)
+        early = Progress(model, fit=settled(model, problem.train, problem.horizons[0], SAMPLES))
+        problem = _examined(problem, early, scouting=False)[0]
+    return problem
+
+
+def is_plain(settings: TrainingSettings) -> bool:
+    """Whether the data is taken as it stands, as the paper's protocol does."""
+    return settings.noise == "white" or settings.optimiser == "paper"
+
+
+def _prepared(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) -> Problem:
     start, records, horizons = _begin(baseline, dataset, settings)
     problem = divide(start.model, dataset, settings, horizons)
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        # The states found so far are indexed by the undivided records, so the encoder carries them over.
-        first = start if not problem.whole else Progress(start.model)
-        model = refit_baseline(first, problem.train, problem.horizons, settings).model
-    notes = (*_remarks(start.model, model, records), *problem.notes)
-    return replace(problem, refitted=replace(model, columns=dataset.columns, reading=dataset.reading), notes=notes)
+    # The states found so far are indexed by the undivided records, so the encoder carries them over.
+    first = start if not problem.whole else Progress(start.model)
+    early, last = refit_baseline(first, problem.train, problem.horizons, settings, problem.loss)
+    problem = plain = replace(problem, refitted=last.model)
+    problem, witness = (plain, None) if is_plain(settings) else _examined(problem, early)
+    if (problem.horizons, problem.loss) != (plain.horizons, plain.loss):
+        again = refit_baseline(Progress(early.model), problem.train, problem.horizons, settings, problem.loss)[1]
+        # A model whose fast errors are its own fault can also seem to predict the input. Whitening then ruins it.
+        misled = not problem.steps_ahead and loses_the_data(problem, last.model, again.model)
+        problem = plain if misled else replace(problem, refitted=again.model)
+    model = replace(problem.refitted, columns=dataset.columns, reading=dataset.reading)
+    if not problem.steps_ahead:
+        return replace(problem, refitted=model, notes=(*_remarks(start.model, model, records), *problem.notes))
+    if dataset.warmup is None:
+        model = replace(model, warmup=best_warmup(problem, witness or model, problem.steps_ahead))
+    divided = divide(model, dataset, settings)
+    parts = {name: getattr(divided, name) for name in ("train", "validation", "folds", "whole")}
+    return replace(problem, refitted=model, notes=(*_stiffness(model), *problem.notes), **parts)
+
+
+def _examined(problem: Problem, early: Progress, scouting: bool = True) -> tuple[Problem, Model | None]:
+    """With what a model's fit on the first windows shows: feedback, and whether a free run means anything.
+
+    If it does not, the model that showed it comes too.
+    """
+    witness = None
+    if early.fit and has_feedback(early.fit.windows, early.fit.outputs, len(early.model.input_names)):
+        note = "The inputs react to the outputs, as under feedback, so the errors are whitened by a model of the noise."
+        problem = replace(problem, feedback=True, notes=(*problem.notes, note))
+    if problem.steps_ahead is None and (chosen := choose_steps(problem, early, scouting)):
+        steps, cause, witness = chosen
+        note = (
+            f"A free run means nothing here, because {cause}. Models are trained and judged by predictions of up to "
+            f"{steps} samples, and every loss and RMSE is that of those. Set steps_ahead for another length."
+        )
+        horizons = prediction_horizons(steps, problem.settings)
+        problem = replace(problem, steps_ahead=steps, horizons=horizons, notes=(*problem.notes, note))
+    return problem, witness
+
+
+def _naming(problem: Problem, dataset: Dataset, outliers: tuple[Outlier, ...]) -> Problem:
+    notes = outlier_notes(dataset, outliers, problem.refitted.output_names)
+    return replace(problem, outliers=outliers, notes=(*notes, *problem.notes))
+
+
+def _check_weights(baseline: Baseline, settings: TrainingSettings) -> None:
+    weights, outputs = settings.weight_table, baseline.signals.outputs
+    check_names("weights", weights, outputs, "outputs")
+    if not any(weights.get(name, 1.0) for name in outputs):
+        raise InputError("weights is 0 for every output, which leaves nothing to fit. Give one of them a weight.")
 
 
 def nominal_model(baseline: Baseline, dataset: Dataset) -> tuple[Model, tuple[str, ...]]:
@@ -60,8 +143,10 @@ def divide(model: Model, dataset: Dataset, settings: TrainingSettings, horizons:
     train = tuple(normalised(scalings, record) for record in dataset.train)
     validation = tuple(normalised(scalings, record) for record in dataset.validation)
     _check_scorable(train, "training", warmup)
+    horizons = tuple(horizons) or choose_horizons(train, model.dynamics, settings)
+    timing = known_timing(model.baseline, dataset)
     problem = Problem(
-        model, train, validation, settings, tuple(horizons) or choose_horizons(train, model.dynamics, settings)
+        model, train, validation, settings, horizons, steps_ahead=settings.steps_ahead, timing=timing, hold=dataset.hold
     )
     if validation:
         _check_scorable(validation, "validation", warmup)
@@ -84,7 +169,9 @@ def _begin(
     count = len(baseline.signals.states)
     u, y = (scaling_of(np.vstack(parts)) for parts in zip(*((r.u, r.y) for r in dataset.train), strict=True))
     scalings = Normalisation(in_few_digits(u), y, Scaling(np.zeros(count), np.ones(count)), np.ones(count))
-    alone = Structure(baseline.signals, baseline_edges(baseline.signals), name="baseline")
+    alone = Structure(
+        baseline.signals, baseline_edges(baseline.signals), name="baseline", timing=known_timing(baseline, dataset)
+    )
     dynamics = Dynamics(baseline, alone, scalings, dataset.sample_time, baseline.substeps or 1)
     records = [normalised(scalings, record) for record in dataset.train]
     horizons = choose_horizons(records, dynamics, settings)
@@ -103,11 +190,16 @@ def _check_scorable(records: Sequence[Record], role: str, warmup: int) -> None:
         )
 
 
+def _stiffness(model: Model) -> tuple[str, ...]:
+    substeps = model.dynamics.substeps
+    if model.baseline.substeps is None and substeps > 1:
+        return (f"The baseline is stiff at this sample time, so each sample takes {substeps} substeps.",)
+    return ()
+
+
 def _remarks(at_nominal: Model, model: Model, records: Sequence[Record]) -> tuple[str, ...]:
     """What the user should know about how the baseline behaves."""
-    dynamics, notes = model.dynamics, []
-    if dynamics.baseline.substeps is None and dynamics.substeps > 1:
-        notes.append(f"The baseline is stiff at this sample time, so each sample takes {dynamics.substeps} substeps.")
+    dynamics, notes = model.dynamics, list(_stiffness(model))
     record = max(records, key=len).part(0, model.warmup + (LONGEST_HORIZON if dynamics.traced else 200))
 
     def unstable(candidate: Model) -> bool:

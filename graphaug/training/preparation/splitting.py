@@ -1,6 +1,7 @@
 """Validation data out of training data, where the user gives none."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,9 +53,18 @@ def assign_folds(records: Sequence[Record], warmup: int, count: int) -> tuple[Ar
     return tuple(folds[owner == number] for number in range(len(records)))
 
 
+def beside_fold(records: Sequence[Record], folds: Sequence[Array], fold: int) -> tuple[Record, ...]:
+    """The stretches between that fold's blocks, for a plant that no simulation can follow through a hole."""
+    return tuple(
+        record.part(start, stop)
+        for record, own in zip(records, folds, strict=True)
+        for start, stop in np.flatnonzero(np.diff(own != fold, prepend=False, append=False)).reshape(-1, 2)
+    )
+
+
 def without_fold(records: Sequence[Record], folds: Sequence[Array], fold: int) -> tuple[Record, ...]:
     """The records with that fold's outputs missing. The inputs stay, so that a simulation runs on through the hole."""
     return tuple(
-        Record(record.u, np.where((own == fold)[:, None], np.nan, record.y), record.name)
+        replace(record, y=np.where((own == fold)[:, None], np.nan, record.y))
         for record, own in zip(records, folds, strict=True)
     )
