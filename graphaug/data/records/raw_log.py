@@ -12,7 +12,8 @@ from graphaug.data.records.selection import mapping_advice
 from graphaug.data.records.sides import Side, taken
 from graphaug.data.records.sources import Source
 from graphaug.data.settings import RecordSettings
-from graphaug.data.time.time_column import Times, counter_notes, read_times, stated_sample_time, with_zero
+from graphaug.data.time.time_column import Times, read_times, with_zero
+from graphaug.data.time.untimed import counter_notes, stated_sample_time
 from graphaug.errors import InputError
 from graphaug.settings_check import nearest, shown
 from graphaug.signals import Signals
