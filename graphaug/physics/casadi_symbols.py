@@ -39,6 +39,7 @@ class Lent:
 
     symbols: dict[Node, Any] = field(default_factory=dict)
     nodes: dict[int, Node] = field(default_factory=dict)
+    matrices: list[Any] = field(default_factory=list)
 
 
 _lent: ContextVar[Lent] = ContextVar("lent")
@@ -70,6 +71,14 @@ def to_casadi(nodes: Array) -> Any:
             lent.symbols[node] = symbol = casadi.SX.sym("signal")
             lent.nodes[symbol.element_hash()] = node
         matrix[index] = node.value if node.op == "const" else lent.symbols[node]
+    return kept(matrix)
+
+
+def kept(matrix: Any) -> Any:
+    """`matrix`, alive until the trace ends. CasADi 3.7 drops what a hook returns, and then reads the freed memory."""
+    if (lent := _lent.get(None)) is None:
+        return None
+    lent.matrices.append(matrix)
     return matrix
 
 

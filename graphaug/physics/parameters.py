@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
+from graphaug.physics.casadi_symbols import kept
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -39,7 +41,7 @@ class ParameterValues:
     def __SX__(self) -> Any:
         """CasADi's hook for foreign arguments."""
         casadi = sys.modules["casadi"]
-        return casadi.SX(casadi.vertcat(*self))
+        return kept(casadi.SX(casadi.vertcat(*self)))
 
 
 def no_such_parameter(name: str, known: Sequence[str]) -> str:

@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+import weakref
 
 import casadi
 import control
@@ -142,11 +143,25 @@ def test_every_casadi_operation_has_casadis_value(name):
         assert_allclose(value(baseline, point, U), function(point).full().ravel(), rtol=1e-12)
 
 
+def test_what_casadi_is_handed_outlives_the_hook_that_made_it():
+    """CasADi 3.7 keeps no reference to it."""
+    alive = []
+
+    def f(x, u, p):
+        if hasattr(x, "__SX__"):
+            references = [weakref.ref(argument.__SX__()) for argument in (x, p)]
+            alive.extend(reference() is not None for reference in references)
+        return x
+
+    build(f)
+    assert alive == [True, True]
+
+
 def test_a_casadi_matrix_keeps_its_rows_and_columns():
     def f(x, u, p):
-        return x @ casadi.blockcat([[x[0], 2], [u[0], x[1]]])
+        return (x[1] * casadi.blockcat([[x[0], 2], [u[0], x[1]]]))[0, :]
 
-    assert_allclose(value(build(f), X, U), X @ np.array([[0.3, 2], [0.4, -0.7]]))
+    assert_allclose(value(build(f), X, U), [-0.21, -1.4])
 
 
 def test_joined_control_systems_give_controls_values():
