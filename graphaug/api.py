@@ -80,7 +80,12 @@ def fit(
     if settings.get("time_budget") is None:
         request = replace(request, search=replace(request.search, time_budget=None))
     if not isinstance(baseline, Model):
-        chosen = resolve("S-DP" if structure is None else structure, request.baseline.signals, request.structure)
+        chosen = resolve(
+            "S-DP" if structure is None else structure,
+            request.baseline.signals,
+            request.structure,
+            request.dataset.sample_time,
+        )
         return run_fit(request, _views(progress), chosen)
     if structure is not None:
         raise InputError("A model keeps its structure. Leave out `structure`, or fit `model.baseline` afresh.")

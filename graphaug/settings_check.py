@@ -159,6 +159,8 @@ def _converted(value: Any, hint: Any, field: Field[Any]) -> Any:
 
 
 def _text(value: Any, choices: tuple[str, ...]) -> str:
+    if callable(getattr(value, "to_toml", None)):  # A structure is kept as the text of its file.
+        value = value.to_toml()
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
     if not isinstance(value, str) or "\0" in value:

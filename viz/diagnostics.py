@@ -43,7 +43,7 @@ def correlation_spec(subject: Subject) -> Spec:
 def share_spec(subject: Subject) -> Spec:
     """How much of each state's step, and of each output, comes from the physics and from each learned part."""
     found = shares(subject.observation)
-    states = len(subject.model.state_names)
+    states = subject.model.structure.state_count
     names = [name if row < states else f"output {name}" for row, name in enumerate(found.rows)]
     looks, data = cycle(_BLOCKS), []
     for column, (part, values) in enumerate(zip(found.columns, np.nan_to_num(found.values.T), strict=True)):

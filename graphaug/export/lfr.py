@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.model.diagnostics import edge_weights
+from graphaug.lfr.normalisation import Scaling
+from graphaug.lfr.units import shifts
 from graphaug.model.model import Model
-from graphaug.model.wires import units_of
+from graphaug.model.wires import affine_weights, units_of
 from graphaug.structure.matrices import mask
 from graphaug.structure.ports import ONE, Port
 
@@ -48,8 +49,8 @@ def lfr_arrays(model: Model) -> dict[str, Array]:
     """[x+; y; z; r] = W [x; u; w] + offsets, in the user's units, with the signals' names and the blocks' weights."""
     structure = model.structure
     sources, targets = structure.sources, structure.targets
-    before, after = units_of(model.dynamics, sources), units_of(model.dynamics, targets)
-    w = mask(structure, edge_weights(model)).values * after.scale[:, None] / before.scale
+    before, after = _units(model, sources), _units(model, targets)
+    w = _between_normalised(model) * after.scale[:, None] / before.scale
     w[:, sources.index(ONE)] += after.offset - w @ before.offset
     arrays: dict[str, Any] = {"format": 1, "sample_time": model.sample_time, "substeps": model.dynamics.substeps}
     for target, names in _BLOCKS.items():
@@ -58,9 +59,39 @@ def lfr_arrays(model: Model) -> dict[str, Array]:
             arrays[name] = block[:, 0] if source == "one" else block
     for kind, ports in (("x", sources), ("u", sources), ("w", sources), ("y", targets), ("z", targets)):
         arrays[f"{kind}_names"] = np.array([structure.label(port) for port in ports if port.kind == kind], dtype=str)
+    if places := [port for port in (*sources, *targets) if port.is_place]:
+        inner, into = _of_kind(sources, "inner"), _of_kind(targets, "into")
+        arrays |= {"W_inner": w[:, inner], "W_into": w[into]}
+        for kind in ("inner", "into"):
+            arrays[f"{kind}_names"] = np.array([port.block for port in places if port.kind == kind], dtype=str)
+    if structure.timing:
+        arrays |= _timing(model)
     physical = model.physical_parameters
     arrays |= {"parameter_names": np.array(list(physical), dtype=str), "parameters": list(physical.values())}
     return {key: np.asarray(value) for key, value in (arrays | _learned_blocks(model)).items()}
+
+
+def _units(model: Model, ports: Sequence[Port]) -> Scaling:
+    """A learned block's ports stay as that block has them."""
+    units, learned = units_of(model.dynamics, tuple(ports)), [port.learned for port in ports]
+    return Scaling(np.where(learned, 0.0, units.offset), np.where(learned, 1.0, units.scale))
+
+
+def _between_normalised(model: Model) -> Array:
+    structure, weights = model.structure, affine_weights(model.dynamics, model.parameters)
+    w = mask(structure, {edge: gain for edge, (gain, _) in weights.items()}).values
+    biases = mask(structure, {edge: bias for edge, (_, bias) in weights.items()}).values.sum(axis=1)
+    shifted = shifts(model.dynamics)
+    w[:, structure.sources.index(ONE)] += biases + [shifted.get(target, 0.0) for target in structure.targets]
+    return w
+
+
+def _timing(model: Model) -> dict[str, Any]:
+    delays, holds = np.zeros(len(model.input_names)), ["constant"] * len(model.input_names)
+    for each in model.structure.timing:
+        fraction = model.parameters[model.dynamics.layout.delays[each.input]] if each.free else each.fraction
+        delays[each.input], holds[each.input] = (each.whole + fraction) * model.sample_time, each.hold
+    return {"u_delays": delays, "u_holds": np.array(holds, dtype=str)}
 
 
 def _of_kind(ports: Sequence[Port], kind: str) -> list[bool]:
@@ -76,7 +107,10 @@ def _learned_blocks(model: Model) -> dict[str, Any]:
             parts |= {f"weights{depth}": model.parameters[weights], f"biases{depth}": model.parameters[biases]}
         if layout.bypass is not None:
             parts["bypass"] = model.parameters[layout.bypass]
-        if block.kind == "module":
+        if block.formula:
+            names = [constant.name for constant in block.formula.constants]
+            parts |= {"formula": np.array(block.formula.texts), "parameter_names": np.array(names, dtype=str)}
+        if block.is_opaque:
             parts["parameters"] = model.parameters[layout.all]
         arrays |= {f"block{number}_{key}": value for key, value in parts.items()}
     return arrays

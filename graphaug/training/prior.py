@@ -7,6 +7,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.gains import gain_sizes
 from graphaug.lfr.initialise import initial_parameters
 from graphaug.settings import TrainingSettings
 from graphaug.structure.formula import Constant
@@ -88,9 +89,10 @@ def make_prior(
     tiny = np.minimum(1e-6 * unit, np.abs(parameters[:count]))
     low[:count] = np.where(kept & (nominal > 0), tiny, low[:count])
     high[:count] = np.where(kept & (nominal < 0), -tiny, high[:count])
+    gains = gain_sizes(dynamics)
     for index, (_, start, least, most) in _constants(dynamics):
         centre[index], low[index], high[index], stated[index] = start, least, most, np.nan
-        scale[index] = max(abs(start), abs(parameters[index])) or 1.0
+        scale[index] = max(abs(start), abs(parameters[index]), gains.get(index, 0.0)) or 1.0
     meaningful = np.arange(layout.size) < count
     meaningful[[index for index, _ in _constants(dynamics)]] = True
     if anchor is None or meaningful.all():

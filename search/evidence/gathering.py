@@ -179,7 +179,7 @@ def _lines_beside_blocks(structure: Structure) -> Iterator[tuple[Port, Port]]:
     Errors that trusted that shape would be far too small, so they are computed as if the slope were free.
     """
     for block in structure.blocks:
-        if not block.has_bypass:
+        if not block.has_bypass and not block.formula:
             yield from product(*block_signals(structure, block.name))
 
 

@@ -33,7 +33,13 @@ def run_search(request: Request, views: Views) -> Result:
     """Search until the budget or the strategy runs out. Ctrl-C ends it early, with a result."""
     settings, baseline = request.search, request.baseline
     # The space travels to the workers, which have no need of the storage's password.
-    space = Space(baseline.signals, len(baseline.estimated), replace(settings, storage=None), request.structure)
+    space = Space(
+        baseline.signals,
+        len(baseline.estimated),
+        replace(settings, storage=None),
+        request.structure,
+        request.dataset.sample_time,
+    )
     for text in settings.terms:  # A mistake in one is told before any work is done.
         own_family(text, baseline.signals)
     strategy = make_strategy(space, space.search)
