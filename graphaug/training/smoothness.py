@@ -20,6 +20,8 @@ SAMPLES = 1000
 # The test takes two steps towards the refit, and asks them to gain this many independent residuals, which chance does
 # once in a thousand times.
 SIGNIFICANT = 11.0
+# A learned part gains a little from almost any change, so beside one the error must fall to this share.
+BESIDE_LEARNING = 0.75
 EFFORT = Effort(2, 1e-2)
 
 
@@ -44,6 +46,8 @@ def smooth_timing(problem: Problem, model: Model) -> tuple[Timing, ...]:
         moved = simulate_windows(executor, model.parameters, held.states[:, 0], replace(held.windows, u=u))
         moved = descend(executor, moved, prior, EFFORT, lambda _: None)
         least = math.exp(-SIGNIFICANT * correlation_length(moved.residuals) / held.count)
+        if len(model.parameters) > dynamics.layout.physical:
+            least = min(least, BESIDE_LEARNING)
         # The second descent is needed only if the first got that far.
         if not (moved.squares < least * held.squares):
             return ()
