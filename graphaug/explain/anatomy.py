@@ -1,11 +1,12 @@
 """What a baseline's own equations offer to an explanation: the signals to read, and the sites to correct."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
+from graphaug.explain.families import LAG, NAMED, OFFSET, Family
 from graphaug.explain.physics import Evaluated
 from graphaug.explain.terms import Signal, Site
 from graphaug.expression.node import Node, topological
@@ -13,7 +14,7 @@ from graphaug.structure.ports import H_BASE, Port
 from graphaug.structure.summary import signals_of
 
 # Costs are as a family's. An equation such as dp/dt = v is a definition, and one with no parameter is usually a law.
-KINEMATIC, WITHOUT_PARAMETERS, SENSOR, INNER, DERIVED = 80.0, 6.0, 10.0, 3.0, 2.0
+KINEMATIC, WITHOUT_PARAMETERS, SENSOR, NO_ANGLE, INNER, DERIVED = 80.0, 6.0, 10.0, 8.0, 3.0, 2.0
 # The shortest so many of each kind of place are tried, which bounds the work on large physics.
 MOST_PLACES = 40
 # Up to this many states, any two may be joined by what is missing. Beyond, only those that the equations join.
@@ -131,8 +132,11 @@ class Anatomy:
             node for node in self._quantities if node.op in ("mul", "div") and self._is_whole(node, ("mul", "div"))
         ]
         names = [place.name for place in self.signals.places if place.kind == "parameter"]
-        names += [self._names[node] for node in products[:MOST_PLACES]]
-        return self._distinct([self._site(name, INNER) for name in names], [], scaled=True)
+        sites = [self._site(name, INNER) for name in names]
+        sites += [
+            self._site(self._names[node], 2 * INNER) for node in products[:MOST_PLACES] if node not in self.baseline.f
+        ]
+        return self._distinct(sites, [], scaled=True)
 
     @cached_property
     def limited(self) -> list[Site]:
@@ -141,6 +145,25 @@ class Anatomy:
         inner = [self._site(self._names[node], 2 * INNER) for node in nodes if node not in self.baseline.h]
         known = [*self.actuators.values(), *self.outputs]
         return [*known, *self._distinct(inner, known, scaled=True)[:MOST_PLACES]]
+
+    def oddity(self, family: Family, reads: Sequence[Signal], site: Site) -> float:
+        """Physics is mostly local, a sine is of an angle, and a sensor has an offset or a lag before anything else."""
+        if site.kind == "output" and family in (OFFSET, LAG):
+            return NAMED * (family == OFFSET) - site.cost
+        bases = frozenset().union(*map(self.bases, reads))
+        own = {port for port in self.around(site) if port.kind == "x"}
+        present = frozenset().union(*(self.reads[port.number] for port in self.rows(site) if port.kind == "x"))
+        far = sum(DERIVED * (port not in own) * (1 + (port not in present)) / 2 for port in bases)
+        turns = all(port.kind == "x" and port.number in self.velocities for port in bases) or bases <= self._angles
+        return far * (family.mode != "replace" and bool(family.texts)) + NO_ANGLE * (
+            family.domain == "angle" and not turns
+        )
+
+    @cached_property
+    def _angles(self) -> frozenset[Port]:
+        return frozenset().union(
+            *(self.bases(signal) for signal in self.functions if signal.text[:4] in ("sin(", "cos("))
+        )
 
     def side(self, state: int) -> str:
         name = self.signals.states[state]

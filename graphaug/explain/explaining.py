@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.explain.account import Account, Start
 from graphaug.explain.anatomy import Anatomy
 from graphaug.explain.bench import Bench
 from graphaug.explain.explanation import Explanation, Step, Value
 from graphaug.explain.families import DELAY, NETWORK
 from graphaug.explain.finishing import Finished, finish, ordered, standard_errors, with_whole_delays
 from graphaug.explain.firmness import Jury
-from graphaug.explain.fitting import FINE, Account, Fitter, Start
+from graphaug.explain.fitting import FINE, Fitter
 from graphaug.explain.physics import Evaluated
 from graphaug.explain.rules import Rules
 from graphaug.explain.selection import Selection
@@ -83,7 +84,7 @@ def begin(
     problem: Problem, rules: Rules, check: Callable[[int], None], deadline: float | None = None
 ) -> Selection | None:
     refitted, bench = problem.refitted, _bench(problem)
-    fitter = Fitter(problem, bench, getattr(problem.settings, "noise", "auto") != "white", deadline)
+    fitter = Fitter(problem, bench, problem.settings.noise != "white", deadline)
     start = Start((), refitted.parameters, bench.path_of(refitted), refitted.dynamics.substeps)
     first = fitter.fit(start, 0, None, FINE)
     if first is None:

@@ -75,10 +75,10 @@ def _activations(values: Array) -> list[tuple[Constant, ...]]:
 
 
 def _waves(*phases: float) -> Grid:
-    """Up to a dozen waves over the signal's range, or to a turn if it is an angle."""
+    """Up to a dozen waves to a turn, if the signal is an angle, and up to a hundred over its range."""
 
     def grid(values: Array) -> list[tuple[Constant, ...]]:
-        rates = [*(2 * pi / float(np.ptp(values)) * np.arange(0.75, 12, 0.35)), *range(1, 13)]
+        rates = [*range(1, 13), *(2 * pi / float(np.ptp(values)) * np.arange(0.75, 100, 0.4))]
         shifts: list[tuple[Constant, ...]] = [(Constant("d", phase, -2 * pi, 2 * pi),) for phase in phases] or [()]
         return [(Constant("w", float(rate), 0.0, inf), *shift) for rate in rates for shift in shifts]
 
@@ -91,10 +91,15 @@ def _family(name: str, text: str, cost: float, **options: object) -> Family:
 
 _LIMITS, _HALVES = _sizes("a", 0.04, 0.1, 0.2, 0.35, 0.55, 0.8, most=2), _sizes("K", 0.04, 0.15, 0.6, 2.5, most=100)
 
+# There are only a handful of lags, stores, delays and sensor offsets to try, so chance has less to choose from.
+NAMED = -8.0
+
 OFFSET = _family("an offset", "c*in1", 0, arity=0)
 LINEAR = _family("a linear term", "c*in1", 0, varies=True)
 DRY = _family("dry friction", "c*sign(in1)", 1, domain="signed")
 SOFT_DRY = _family("a smooth switch", "c*tanh(in1/w)", 1, domain="signed", grid=_sizes("w", 0.015, 0.06, 0.2, 0.6))
+RIPPLE = _family("a ripple", "c*sin(w*in1)", 10, domain="position", grid=_waves())
+SHIFTED_RIPPLE = _family("a shifted ripple", "c*sin(w*in1 + d)", 10, domain="position", grid=_waves(pi / 2))
 PRODUCT = _family("a product", "c*in1*in2", 2, arity=2)
 TRIPLE = _family("a triple product", "c*in1*in2*in3", 6, arity=3)
 
@@ -115,8 +120,8 @@ ADDED = (
     _family("flow through an orifice", "c*sign(in1)*sqrt(abs(in1))", 5, domain="signed"),
     _family("a sine", "c*sin(in1)", 4, domain="angle"),
     _family("a cosine", "c*cos(in1)", 5, domain="angle", varies=True),
-    _family("a ripple", "c*sin(w*in1)", 10, domain="position", grid=_waves()),
-    _family("a shifted ripple", "c*sin(w*in1 + d)", 10, domain="position", grid=_waves(pi / 4, pi / 2, 3 * pi / 4)),
+    RIPPLE,
+    SHIFTED_RIPPLE,
     _family("an exponential", "c*exp(b*(in1 - {centre}))", 4, grid=_rates, varies=True),
     _family("an exponential from zero", "c*(exp(b*in1) - 1)", 5, domain="near zero", grid=_rates),
     _family("an overflow", "c*max(in1 - a, 0)", 3, grid=_levels, varies=True),
@@ -169,17 +174,19 @@ REPLACING = (
 )
 
 # The inputs after the signals are the extra states, and the texts after the first are their derivatives.
-LAG = Family("a lag", ("in2 - in1", "(in1 - in2)/tau"), 0, mode="replace")
-STORE = Family("a hidden store", ("c*(in2 - in1)", "(in1 - in2)/tau"), 2)
+LAG = Family("a lag", ("in2 - in1", "(in1 - in2)/tau"), NAMED, mode="replace")
+STORE = Family("a hidden store", ("c*(in2 - in1)", "(in1 - in2)/tau"), NAMED)
 MEMORY = Family("a slow effect", ("c*in2", "(in1 - in2)/tau"), 10)
 _STRETCH = "(in3 - in1 + d*(in4 - in2))"
-MASS = Family("a mass on a spring", (f"c*{_STRETCH}", "in4", f"-w**2*{_STRETCH}"), 2, arity=2)
-BRISTLE = Family("friction with hysteresis", ("c*in2", "in1 - b*abs(in1)*in2"), 4)
-HYSTERESIS = Family("hysteresis", ("c*in2", "in1 - b*abs(in1)*in2 - g*in1*abs(in2)"), 4)
+MASS = Family("a mass on a spring", (f"c*{_STRETCH}", "in4", f"-w**2*{_STRETCH}"), 1, arity=2)
+BRISTLE = Family("friction with hysteresis", ("c*in2", "in1 - b*abs(in1)*in2"), 2)
+HYSTERESIS = Family("hysteresis", ("c*in2", "in1 - b*abs(in1)*in2 - g*in1*abs(in2)"), 2)
 
-DELAY = Family("a delay", ())
+DELAY = Family("a delay", (), NAMED)
 HOLDS = {"smooth": Family("smooth", (), -8), "linear": Family("linear", (), -6)}
 NETWORK = Family("a curve that no formula matches", (), 10)
+# A fit of one of these is the best start for the other, which the linear score may have passed over.
+KIN = {SOFT_DRY: DRY, HYSTERESIS: BRISTLE, SHIFTED_RIPPLE: RIPPLE, RIPPLE: SHIFTED_RIPPLE}
 
 
 def suits(domain: str, values: Array, is_position: bool) -> bool:

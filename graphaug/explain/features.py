@@ -16,6 +16,8 @@ from graphaug.structure.formula import Constant, Formula
 
 # Of a term that the user gave, on a large model.
 MOST_READINGS = 400
+# The points of a grid that are tried on a large model.
+MOST_SHAPES = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +47,12 @@ def sized(values: Array) -> tuple[Array, Array]:
     return (values / np.where(sizes > 0, sizes, np.inf)[:, None]).astype(np.float32), sizes
 
 
-def trials_of(family: Family, reads: Sequence[Signal], values: Sequence[Array]) -> Iterator[Trial]:
+def trials_of(
+    family: Family, reads: Sequence[Signal], values: Sequence[Array], most: int | None = None
+) -> Iterator[Trial]:
     """One for each point of the family's grid. A family that scales is tried on a place whose value is 1."""
     centre = centre_of(values[0]) if "{centre}" in family.texts[0] else 0.0
-    formula, grid = Formula.of(family.texts[0].replace("{centre}", repr(centre))), family.grid(values[0])
+    formula, grid = Formula.of(family.texts[0].replace("{centre}", repr(centre))), family.grid(values[0])[:most]
     starts = {constant.name: np.array([[row[i].start] for row in grid]) for i, constant in enumerate(grid[0])}
     constants = [starts.get(constant.name, 1.0) for constant in formula.constants]
     shapes = evaluate(formula.graph, {"z": [*values, 1.0], "c": constants})[0]
@@ -70,12 +74,13 @@ class Library:
 
     def trials(self, families: Iterable[Family], among: Sequence[Signal] | None = None) -> Iterator[Trial]:
         """With `among`, of those signals alone."""
+        most = None if len(self._anatomy.states) <= FEW_STATES else MOST_SHAPES
         for family in families:
             for reads in self._readings(family) if among is None else permutations(among, family.arity):
                 if not reads:
                     yield from trials_of(family, [UNITY], [self.values(UNITY)])
                 elif self._suits(reads[0], family.domain) and all(self._suits(other, "any") for other in reads[1:]):
-                    yield from trials_of(family, reads, [self.values(signal) for signal in reads])
+                    yield from trials_of(family, reads, [self.values(signal) for signal in reads], most)
 
     def values(self, signal: Signal) -> Array:
         if signal not in self._values:

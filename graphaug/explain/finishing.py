@@ -8,9 +8,10 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.errors import TrainingError
+from graphaug.explain.account import Account
 from graphaug.explain.bench import Bench
 from graphaug.explain.families import DELAY
-from graphaug.explain.fitting import FINE, Account, Fitter
+from graphaug.explain.fitting import FINE, Fitter
 from graphaug.explain.prices import Prices
 from graphaug.explain.terms import Term
 from graphaug.model.model import Model
@@ -41,8 +42,7 @@ def with_whole_delays(fitter: Fitter, account: Account, prices: Prices) -> Accou
     for term in (term for term in account.terms if term.family == DELAY):
         whole = float(round(term.values["delay"]))
         fixed = replace(term, constants=(Constant("delay", whole, whole, whole),))
-        terms = tuple(fixed if each == term else each for each in account.terms)
-        trial = fitter.fit(replace(account.start, terms=terms), account.level, account.noise, FINE) if whole else None
+        trial = fitter.fit(account.replacing(term, fixed), account.level, account.noise, FINE) if whole else None
         if trial and prices.cost(trial) < prices.cost(account) + prices.of_constant:
             account = trial
     return account
@@ -53,7 +53,7 @@ def finish(fitter: Fitter, account: Account, floor: Array) -> Finished:
     fitter, account = _on_all(fitter, account, floor, problem.train)
     model = fitter.model(account)
     validation = score(problem, model)
-    if account.noise.coloured and getattr(problem.settings, "noise", "auto") == "auto" and not problem.feedback:
+    if account.noise.coloured and problem.settings.noise == "auto" and not problem.feedback:
         plain = fitter.plain()
         other = plain.fit(account, account.level, None, FINE)
         if other is not None:
@@ -77,6 +77,7 @@ def _on_all(fitter: Fitter, account: Account, floor: Array, records: tuple) -> t
     samples = MOST_VALUES // records[0].y.shape[1]
     bench = Bench(records, horizon, samples if sum(map(len, records)) > samples else None, math.ceil(0.6 * length))
     wider = Fitter(problem, bench, fitter.coloured, fitter.deadline)
+    wider.prices = fitter.prices
     start = replace(account.start, path=bench.path_of(fitter.model(account)))
     fitted = wider.fit(start, 0, account.noise, FINE)
     if fitted is None or np.any(fitted.noise.spread > 3 * account.noise.spread):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.fitting import Account
+from graphaug.explain.account import Account
 from graphaug.explain.prices import Prices
 from graphaug.explain.terms import Term, indices_of
 from graphaug.expression.node import evaluate
@@ -33,7 +33,9 @@ class Jury:
     def survives(self, term: Term) -> bool:
         """Without the term, the rest fits worse on nearly every resampling; or it was never fitted, as it diverges."""
         without = [account for account in self._others if account.key == self._best.key - {term}]
-        return all(np.mean(self._lead(account) > self._prices.of_constant) >= SURE for account in without)
+        # While something else is amiss, a step that barely earns its price may be a shadow of that.
+        least = self._prices.of_term(term) if self._prices.imperfect else self._prices.of_constant
+        return all(np.mean(self._lead(account) > least) >= SURE for account in without)
 
     def rivals(self, term: Term) -> list[tuple[Term, ...]]:
         """What other accounts have in place of `term`, where they fit as well."""

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.explain.account import Account, Start
 from graphaug.explain.bench import Bench
 from graphaug.explain.families import DELAY, NETWORK
+from graphaug.explain.prices import Prices
 from graphaug.explain.terms import Term, indices_of, parameters_of, structure_of, whole_delay, with_parameters
 from graphaug.lfr.dynamics import Dynamics
-from graphaug.lfr.executor import Executor
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
 from graphaug.training.encoder_fit import fit_encoder
@@ -29,72 +30,14 @@ ASTRAY = 0.08
 _MOST_SHIFTS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class Start:
-    """Where a fit begins. `path` holds the normalised states over the stretches: the baseline's, then each term's."""
-
-    terms: tuple[Term, ...]
-    physical: Array
-    path: Array
-    substeps: int
-
-    def own_states(self, number: int) -> range:
-        first = self.path.shape[2] - sum(term.family.states for term in self.terms[number:])
-        return range(first, first + self.terms[number].family.states)
-
-    def without(self, term: Term) -> "Start":
-        number = self.terms.index(term)
-        path = np.delete(self.path, self.own_states(number), axis=2)
-        return Start(self.terms[:number] + self.terms[number + 1 :], self.physical, path, self.substeps)
-
-    def adding(self, term: Term, path: Array | None = None) -> "Start":
-        joined = self.path if path is None else np.concatenate([self.path, path], axis=2)
-        return Start((*self.terms, term), self.physical, joined, self.substeps)
-
-
-@dataclass(frozen=True, eq=False)
-class Account(Start):
-    """Terms with their fitted constants. `fit` is on the windows of `level`, weighted by `noise`."""
-
-    dynamics: Dynamics
-    executor: Executor
-    level: int
-    fit: Fit
-    noise: Noise
-
-    @property
-    def key(self) -> frozenset[Term]:
-        return frozenset(self.terms)
-
-    @property
-    def start(self) -> Start:
-        return Start(self.terms, self.physical, self.path, self.substeps)
-
-    @property
-    def is_structured(self) -> bool:
-        """Whether a tenth or more of an output's squared error can be told from its past, and is no white noise."""
-        return bool(np.any(self.noise.scale**2 < 0.9 * self.noise.spread**2))
-
-    @property
-    def errors(self) -> Array:
-        return self.fit.windows.errors(self.fit.outputs)
-
-    @property
-    def mean_squares(self) -> Array:
-        return np.sum(self.errors**2, axis=(0, 1)) / np.maximum(self.fit.windows.observed.sum(axis=(0, 1)), 1)
-
-    def unwhitened(self) -> "Account":
-        """With each output weighted by its size alone."""
-        windows = self.fit.windows
-        plain = replace(windows, weights=windows.observed / self.noise.spread, colour=None)
-        return replace(self, fit=replace(self.fit, windows=plain, residuals=plain.residuals(self.fit.outputs)))
-
-
 class Fitter:
-    """`coloured` says whether errors may get a noise model beyond each output's own size."""
+    """`coloured` says whether errors may get a noise model beyond each output's own size. Fits aim at the misfit by
+    `prices`, which the search keeps current.
+    """
 
     def __init__(self, problem: Problem, bench: Bench, coloured: bool, deadline: float | None) -> None:
         self.problem, self.bench, self.coloured, self.deadline = problem, bench, coloured, deadline
+        self.prices = Prices(bench.count, len(bench.stretches))
         self.base = problem.refitted.dynamics
         scaling = self.base.normalisation.y
         self._zero = -scaling.offset / scaling.scale
@@ -113,7 +56,7 @@ class Fitter:
         for _ in range(_MOST_SHIFTS):
             moved = _shifted(account) if account else None
             better = self._fit(moved, level, like, effort) if moved else None
-            if not (account and better and better.noise.deviance < account.noise.deviance - 0.1):
+            if not (account and better and self.prices.misfit(better) < self.prices.misfit(account) - 0.1):
                 break
             account = better
         return account
@@ -122,9 +65,9 @@ class Fitter:
         """Fit and estimate the noise in turn, until that gains no more."""
         for _ in range(6):
             better = self.fit(account, account.level, account.noise, FINE)
-            gain = account.noise.deviance - better.noise.deviance if better else 0.0
+            gain = self.prices.misfit(account) - self.prices.misfit(better) if better else 0.0
             account = better if better and gain > 0 else account
-            if gain < 1 + 1e-3 * self.bench.count:
+            if gain < 2:
                 break
         return account
 
@@ -151,7 +94,9 @@ class Fitter:
             executor = executor_for(dynamics)
         plain, effort = self.bench.windows(dynamics, level), replace(effort, deadline=self.deadline)
         parameters = parameters_of(dynamics, start.terms, start.physical)
-        fit = simulate_windows(executor, parameters, self.bench.split(start.path, level)[:, 0], _under(plain, like))
+        fit = simulate_windows(
+            executor, parameters, self.bench.split(start.path, level)[:, 0], self._under(plain, like)
+        )
         if not fit.loss < 1e20:
             return None
         fit = descend(
@@ -164,6 +109,15 @@ class Fitter:
         fit = replace(fit, windows=noise.windows, residuals=residuals, squares=float(np.vdot(residuals, residuals)))
         terms, physical = with_parameters(dynamics, start.terms, fit.parameters), fit.parameters[: len(start.physical)]
         return Account(terms, physical, path, start.substeps, dynamics, executor, level, fit, noise)
+
+    def _under(self, windows: Windows, noise: Noise | None) -> Windows:
+        """With a noise model from other windows, only each output's size carries over."""
+        if noise is None:
+            return windows
+        if noise.windows.observed.shape != windows.observed.shape:
+            return replace(windows, weights=windows.observed / noise.spread)
+        tempered = self.prices.tempered(noise)
+        return replace(windows, weights=tempered.weights, colour=tempered.colour)
 
     def noise_of(self, fit: Fit, coloured: bool) -> Noise:
         errors, freed = fit.windows.errors(fit.outputs), len(fit.parameters) + fit.states[:, 0].size
@@ -191,15 +145,6 @@ class Fitter:
         noise = account.noise.spread**2 * min(correlation_length(account.errors), max(1.0, refitted.warmup / 4))
         encoder = fit_encoder(account.dynamics, self.bench.records, states, noise, refitted.encoder.lag)
         return replace(refitted, dynamics=account.dynamics, parameters=account.fit.parameters, encoder=encoder)
-
-
-def _under(windows: Windows, noise: Noise | None) -> Windows:
-    """With a noise model from other windows, only each output's size carries over."""
-    if noise is None:
-        return windows
-    if noise.windows.observed.shape == windows.observed.shape:
-        return replace(windows, weights=noise.windows.weights, colour=noise.windows.colour)
-    return replace(windows, weights=windows.observed / noise.spread)
 
 
 def _shifted(account: Account) -> Start | None:

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.explain.account import Account, Start
 from graphaug.explain.anatomy import Anatomy
 from graphaug.explain.bench import Bench
 from graphaug.explain.families import ADDED, LAG, LINEAR, MEMORY, OFFSET, REPLACING, SCALING, STORE
 from graphaug.explain.features import Library, Trial
-from graphaug.explain.fitting import Account, Start
 from graphaug.explain.memories import Memories
 from graphaug.explain.physics import Direction
 from graphaug.explain.prices import Prices
@@ -138,11 +138,8 @@ class Scout:
     def _term(self, placed: _Placed) -> Term:
         trial = placed.trial
         own = (self._anatomy.own_value(placed.site),) if trial.family.mode == "scale" else ()
-        # Sensors often have an offset, and seldom a distortion.
-        site = (
-            placed.site._replace(cost=0.0) if trial.family == OFFSET and placed.site.kind == "output" else placed.site
-        )
-        return Term(trial.family, trial.reads + own, site, trial.constants, trial.centre)
+        oddity = self._anatomy.oddity(trial.family, trial.reads, placed.site)
+        return Term(trial.family, trial.reads + own, placed.site, trial.constants, trial.centre, oddity=oddity)
 
     def _survivors(self) -> list[_Placed]:
         scored: list[tuple[float, float, _Placed]] = []
@@ -228,7 +225,7 @@ class Scout:
             yield site, memories.lags(anatomy.inputs[number], (LAG,))
         slow = [trial for signal in anatomy.inputs for trial in memories.lags(signal, (MEMORY,))]
         for site in anatomy.outputs:
-            yield site._replace(cost=0.0), memories.lags(anatomy.own_value(site), (LAG,), at_samples=True)
+            yield site, memories.lags(anatomy.own_value(site), (LAG,), at_samples=True)
             yield site, slow
         for state, site in enumerate(anatomy.equations):
             if state not in anatomy.velocities:

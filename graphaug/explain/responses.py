@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.fitting import Account
+from graphaug.explain.account import Account
 from graphaug.explain.physics import Direction, Evaluated
 from graphaug.expression.node import constant, evaluate, variables
 from graphaug.lfr.drive import course, tap_columns

@@ -8,9 +8,10 @@ from itertools import islice
 
 import numpy as np
 
+from graphaug.explain.account import Account, Start
 from graphaug.explain.anatomy import Anatomy
-from graphaug.explain.families import DELAY, HOLDS
-from graphaug.explain.fitting import FINE, ROUGH, Account, Fitter, Start
+from graphaug.explain.families import DELAY, HOLDS, KIN
+from graphaug.explain.fitting import FINE, ROUGH, Fitter
 from graphaug.explain.networks import networks
 from graphaug.explain.prices import CHANCE, Prices
 from graphaug.explain.proposals import Proposal, Scout
@@ -47,7 +48,7 @@ class Selection:
         self._begin(first)
 
     def _begin(self, account: Account) -> None:
-        self.prices = self._plain_prices = Prices(self.fitter.bench.count, len(account.fit.windows))
+        self.fitter.prices = self._plain_prices = Prices(self.fitter.bench.count, len(account.fit.windows))
         self.pool = {account.key: account}
         self._dispersion = math.inf
         self._hints: dict[Key, list[Term]] = {}  # For each account that was built on, its best proposals.
@@ -57,7 +58,19 @@ class Selection:
 
     @property
     def best(self) -> Account:
-        return min(self.pool.values(), key=self.prices.cost)
+        """The account of least cost, without its minor steps."""
+        best = whole = min(self.pool.values(), key=self.prices.cost)
+        while alone := self.pool.get(frozenset()):
+            keys = [best.key - {term} for term in best.terms if not term.is_hold]
+            less = min((self.pool[key] for key in keys if key in self.pool), key=self.prices.cost, default=None)
+            if less is None or not self.prices.is_minor(whole, less, alone):
+                break
+            best = less
+        return best
+
+    @property
+    def prices(self) -> Prices:
+        return self.fitter.prices
 
     @property
     def exhausted(self) -> bool:
@@ -113,14 +126,15 @@ class Selection:
             self._try(replace(account.start, physical=self._nominal), self.pool[key], FINE)
         for start in self._variants(self.pool[key]):
             self._try(start, self.pool[key], FINE)
-        self._refine_steps(self.pool[key])
         for term in account.terms:
             self._try(self.pool[key].without(term), self.pool[key])
         if key in (self.best.key, self._frontier.key):
-            self._lengthen(self.pool[key])
+            self._move_on(self.pool[key])
 
     def _variants(self, account: Account) -> Iterator[Start]:
-        """A held input that is late looks like a smooth one that is half a sample later still."""
+        for term in (term for term in account.terms if term.family in KIN):
+            yield account.replacing(term, term.as_kin(KIN[term.family]))
+        # A held input that is late looks like a smooth one that is half a sample later still.
         for delay in (term for term in account.terms if term.family == DELAY):
             hold = next((term for term in account.terms if term.is_hold and term.reads == delay.reads), None)
             start = account.without(delay)
@@ -129,29 +143,34 @@ class Selection:
             if hold or self._rules.admit([*account.terms, smooth]):
                 yield (start.without(hold) if hold else start.adding(smooth)).adding(moved)
 
-    def _refine_steps(self, account: Account) -> None:
+    def _finer(self, account: Account) -> Account:
         """The integrator's own error must not pass for missing physics, so it has to stay below what a term costs."""
-        base, price = self.fitter.base, self.prices.dearness * CHANCE
+        base, prices = self.fitter.base, self.prices
         adjustable = base.baseline.substeps is None and base.baseline.signals.continuous
         while adjustable and account.substeps < _MOST_SUBSTEPS * base.substeps:
             self._check()
-            start = replace(account.start, substeps=2 * account.substeps)
-            if self.fitter.distance(account, start) < price:
-                return
+            start = account.finer(2 * account.substeps)
+            if not any(term.is_too_fast for term in account.terms) and self.fitter.distance(account, start) < CHANCE:
+                break
             finer = self.fitter.fit(start, account.level, account.noise)
-            if finer is None or finer.noise.deviance > account.noise.deviance - price:
-                return
-            account = self.pool[account.key] = self.fitter.polish(finer)
+            if finer is None or prices.misfit(finer) > prices.misfit(account) - prices.of_constant:
+                break
+            account = self.fitter.polish(finer)
+        return account
 
-    def _lengthen(self, account: Account) -> None:
+    def _move_on(self, account: Account) -> None:
+        """To longer windows or finer steps, if the account needs them. All comparisons then begin again."""
         self._check()
         self.floor = np.minimum(self.floor, account.noise.spread**2)
-        longer = self.fitter.lengthened(account, self.floor)
-        if longer is not account:
-            others = [each for each in sorted(self.pool.values(), key=self.prices.cost) if each is not account]
-            self._begin(longer := self.fitter.polish(longer))
-            for other in others[:_BEAM]:
-                self._try(other, longer, FINE)
+        moved = self._finer(self.fitter.lengthened(account, self.floor))
+        if moved is not account:
+            others = [
+                each for each in sorted(self.pool.values(), key=self.prices.cost) if each.terms and each is not account
+            ]
+            alone = self.pool.get(frozenset())
+            self._begin(moved := self.fitter.polish(moved))
+            for other in [*others[:_BEAM], *([alone] if alone and moved.terms else [])]:
+                self._try(other.finer(moved.substeps), moved, FINE if other.terms else ROUGH)
 
     def _expand(self, parent: Account) -> None:
         scout, proposals = self._scouted(parent)
@@ -159,7 +178,7 @@ class Selection:
         self._hints[parent.key] = [proposal.terms[0] for proposal in proposals[:20] if proposal.worth > 0]
         if scout.dispersion < self._dispersion:
             self._dispersion = scout.dispersion
-            self.prices = self._plain_prices.seen(parent, scout.dispersion, self.fitter.problem.feedback)
+            self.fitter.prices = self._plain_prices.seen(parent, scout.dispersion, self.fitter.problem.feedback)
         chosen = self._chosen(proposals, parent)
         if parent.is_structured and self.prices.simulated:
             for_size = {p.terms: p for p in reversed(self._scouted(parent.unwhitened())[1]) if len(p.terms) == 1}
@@ -226,6 +245,6 @@ class Selection:
 
     def _keep(self, account: Account) -> Account:
         known = self.pool.get(account.key)
-        if known is None or account.noise.deviance < known.noise.deviance:
+        if known is None or self.prices.misfit(account) < self.prices.misfit(known):
             self.pool[account.key] = account
         return self.pool[account.key]

@@ -11,7 +11,7 @@ from graphaug.explain.families import DELAY, HOLDS, NETWORK, Family
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.signals import Signals
 from graphaug.structure.block import Block
-from graphaug.structure.formula import Constant
+from graphaug.structure.formula import Constant, Formula
 from graphaug.structure.ports import ONE, Edge, Port
 from graphaug.structure.structure import Structure
 from graphaug.structure.timing import Timing
@@ -55,7 +55,8 @@ class Site(NamedTuple):
 class Term:
     """Terms are equal if they tell the same story, whatever their constants. A delay's constant is in samples.
 
-    `units` are the (offset, scale) of the term's own states.
+    `units` are the (offset, scale) of the term's own states. `oddity` is a cost, as a family's, of just this
+    shape in just this place.
     """
 
     family: Family
@@ -64,6 +65,11 @@ class Term:
     constants: tuple[Constant, ...] = field(default=(), compare=False)
     centre: float = field(default=0.0, compare=False)
     units: tuple[tuple[float, float], ...] = field(default=(), compare=False)
+    oddity: float = field(default=0.0, compare=False)
+
+    @property
+    def rarity(self) -> float:
+        return self.family.cost + self.site.cost + sum(signal.cost for signal in self.reads) + self.oddity
 
     @property
     def is_timing(self) -> bool:
@@ -87,6 +93,29 @@ class Term:
             c._replace(start=min(max(float(values.get(c.name, c.start)), c.low), c.high)) for c in self.constants
         )
         return replace(self, constants=tuple(changed))
+
+    def as_kin(self, family: Family) -> "Term":
+        """In a related family, with the constants that both have."""
+        names = [constant.name for constant in Formula.of(family.texts).constants]
+        own = {constant.name: constant for constant in self.constants}
+        return replace(
+            self, family=family, constants=tuple(own.get(name, Constant(name, 0.0, -7, 7)) for name in names)
+        )
+
+    def twice_as_fast(self) -> "Term":
+        """With room for the rates that twice as many substeps can follow."""
+        wider = (
+            c._replace(low=c.low / 2) if c.name == "tau" else c._replace(low=2 * min(c.low, 0), high=2 * c.high)
+            for c in self.constants
+        )
+        return replace(self, constants=tuple(wider)) if self.family.states else self
+
+    @property
+    def is_too_fast(self) -> bool:
+        """Whether its states are held back by the integrator's step."""
+        return bool(self.family.states) and any(
+            c.start <= c.low if c.name == "tau" else c.start >= c.high for c in self.constants
+        )
 
 
 def block_name(number: int) -> str:

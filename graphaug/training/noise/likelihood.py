@@ -19,6 +19,8 @@ _ORDER = np.array([0, LAGS + 1, 1, LAGS, LAGS + 2, 2, LAGS + 3, 3, LAGS + 4, *ra
 _VALUES_PER_COEFFICIENT = 12
 # The variance at the signal's usual level, over that at zero, less one.
 _GROWTHS = (0.5, 3.0, 20.0, 200.0)
+# The usual choice for a robust fit: nearly as efficient as least squares, and a wild value counts by its logarithm.
+_FREEDOM = 4
 # The integrator's own error is about a millionth of the signal, so nothing finer is a property of the data.
 LEAST_VARIANCE = 1e-12
 
@@ -48,12 +50,19 @@ class Noise:
 
 
 def estimate_noise(
-    windows: Windows, errors: Array, *, coloured: bool = True, zero: Array | None = None, freed: float = 0.0
+    windows: Windows,
+    errors: Array,
+    *,
+    coloured: bool = True,
+    zero: Array | None = None,
+    freed: float = 0.0,
+    tails: bool = False,
 ) -> Noise:
     """The noise model of `errors` (windows, steps, outputs), which are 0 where nothing is observed.
 
     `zero` is where each output's zero lies among its normalised values; with it, noise may grow with the signal.
-    `freed` counts the numbers that were fitted to these errors, which made them look smaller than they are.
+    `freed` counts the numbers that were fitted to these errors, which made them look smaller than they are. With
+    `tails`, innovations may follow Student's t, so that a few violent moments do not decide everything.
     """
     observed, outputs = windows.observed, errors.shape[2]
     counts = observed.sum(axis=(0, 1))
@@ -65,7 +74,7 @@ def estimate_noise(
     if coloured:
         read = np.empty((outputs, *errors.shape[:2], WIDTH))
         pasts(np.ascontiguousarray(errors), nearest_measured(observed), POLES, read)
-    price = 0.0
+    price, deviances = 0.0, np.zeros(errors.shape)
     for j in np.flatnonzero(counts > 1):
         rows, each = observed[..., j], math.log(counts[j]) + 2
         if coloured:
@@ -75,14 +84,19 @@ def estimate_noise(
             rows = later
             innovations[..., j][rows] -= read[j][rows] @ colour[j]
         squares, shape = inflation * innovations[..., j][rows] ** 2 + LEAST_VARIANCE, np.ones(1)
-        if zero is not None:
+        # Errors with a structure grow with the signal whenever physics is missing, and that must not be excused.
+        if zero is not None and not colour[j].any():
             growth[j], shape = _growth(squares, windows.y[..., j][rows] - zero[j], 2 * each)
         variance[..., j][rows] = np.mean(squares / shape) * shape
         scale[j] = math.sqrt(squares.mean())
         price += each * (np.count_nonzero(colour[j]) + 2 * bool(growth[j]))
-    deviances = np.sum(np.log(variance) + inflation * innovations**2 / variance, axis=2, where=observed)
+        deviances[..., j] = np.log(variance[..., j]) + inflation * innovations[..., j] ** 2 / variance[..., j]
+        if tails and (heavy := _heavy_tails(squares / variance[..., j][rows], each)):
+            deviances[..., j][rows] = np.log(variance[..., j][rows]) + heavy[0]
+            variance[..., j][rows] *= heavy[1]
+            price += each
     weighted = replace(windows, weights=observed / np.sqrt(variance), colour=colour if colour.any() else None)
-    return Noise(weighted, deviances, price, spread, scale, growth)
+    return Noise(weighted, np.sum(deviances, axis=2, where=observed), price, spread, scale, growth)
 
 
 def _predictor(read: Array, errors: Array, price: float) -> Array:
@@ -98,6 +112,23 @@ def _predictor(read: Array, errors: Array, price: float) -> Array:
     count = int(np.argmin(len(errors) * np.log(left) + price * np.arange(len(left))))
     coefficients[order[:count]] = np.linalg.solve(factor[:count, :count].T, along[:count])
     return coefficients
+
+
+def _heavy_tails(squares: Array, price: float) -> tuple[Array, Array] | None:
+    """For standardised squares: their deviances under Student's t, and the variances that give its least squares.
+
+    None if the Gaussian does as well.
+    """
+    if np.mean(squares**2) < 4:  # Its kurtosis is 3.
+        return None
+    scale = max(float(np.median(squares)), 1e-6)
+    for _ in range(6):
+        scale = float(np.mean(squares * (_FREEDOM + 1) / (_FREEDOM + squares / scale)))
+    constant = math.log(_FREEDOM / 2) + 2 * (math.lgamma(_FREEDOM / 2) - math.lgamma((_FREEDOM + 1) / 2))
+    deviances = constant + math.log(scale) + (_FREEDOM + 1) * np.log1p(squares / (_FREEDOM * scale))
+    if deviances.sum() + price >= squares.sum():
+        return None
+    return deviances, (_FREEDOM * scale + squares) / (_FREEDOM + 1)
 
 
 def _growth(squares: Array, signal: Array, price: float) -> tuple[float, Array]:

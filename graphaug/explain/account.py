@@ -1,0 +1,84 @@
+"""An account: a set of terms, with the states and the constants that it has on the bench."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from graphaug.arrays import Array
+from graphaug.explain.terms import Term
+from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.executor import Executor
+from graphaug.training.levenberg.descent import Fit
+from graphaug.training.noise.likelihood import Noise
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where a fit begins. `path` holds the normalised states over the stretches: the baseline's, then each term's."""
+
+    terms: tuple[Term, ...]
+    physical: Array
+    path: Array
+    substeps: int
+
+    def own_states(self, number: int) -> range:
+        first = self.path.shape[2] - sum(term.family.states for term in self.terms[number:])
+        return range(first, first + self.terms[number].family.states)
+
+    def without(self, term: Term) -> "Start":
+        number = self.terms.index(term)
+        path = np.delete(self.path, self.own_states(number), axis=2)
+        return Start(self.terms[:number] + self.terms[number + 1 :], self.physical, path, self.substeps)
+
+    def replacing(self, term: Term, other: Term) -> "Start":
+        """`other` has as many states, and takes them over."""
+        terms = tuple(other if each == term else each for each in self.terms)
+        return Start(terms, self.physical, self.path, self.substeps)
+
+    def finer(self, substeps: int) -> "Start":
+        terms = self.terms
+        for _ in range((substeps // self.substeps).bit_length() - 1):
+            terms = tuple(term.twice_as_fast() for term in terms)
+        return Start(terms, self.physical, self.path, substeps)
+
+    def adding(self, term: Term, path: Array | None = None) -> "Start":
+        joined = self.path if path is None else np.concatenate([self.path, path], axis=2)
+        return Start((*self.terms, term), self.physical, joined, self.substeps)
+
+
+@dataclass(frozen=True, eq=False)
+class Account(Start):
+    """Terms with their fitted constants. `fit` is on the windows of `level`, weighted by `noise`."""
+
+    dynamics: Dynamics
+    executor: Executor
+    level: int
+    fit: Fit
+    noise: Noise
+
+    @property
+    def key(self) -> frozenset[Term]:
+        return frozenset(self.terms)
+
+    @property
+    def start(self) -> Start:
+        return Start(self.terms, self.physical, self.path, self.substeps)
+
+    @property
+    def is_structured(self) -> bool:
+        """Whether a tenth or more of an output's squared error can be told from its past, and is no white noise."""
+        return bool(np.any(self.noise.scale**2 < 0.9 * self.noise.spread**2))
+
+    @property
+    def errors(self) -> Array:
+        return self.fit.windows.errors(self.fit.outputs)
+
+    @property
+    def mean_squares(self) -> Array:
+        return np.sum(self.errors**2, axis=(0, 1)) / np.maximum(self.fit.windows.observed.sum(axis=(0, 1)), 1)
+
+    def unwhitened(self) -> "Account":
+        """With each output weighted by its size alone."""
+        windows = self.fit.windows
+        plain = replace(windows, weights=windows.observed / self.noise.spread, colour=None)
+        return replace(self, fit=replace(self.fit, windows=plain, residuals=plain.residuals(self.fit.outputs)))
