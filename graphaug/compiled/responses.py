@@ -3,49 +3,70 @@
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.compiled import vector
-from graphaug.compiled.jit import kernel
-from graphaug.compiled.vector import load, splat, store
+from graphaug.compiled.jit import bare_kernel
+from graphaug.compiled.vector import BYTES, aligned, flush_tiny, fma, get, load, put, splat, store
 
-WIDTH = vector.BYTES // 4
+WIDTH = BYTES // 4
 
 
-@kernel
-def respond(slopes: Array, entry: Array, features: Array, out: Array) -> None:
-    """[S[k+1]; out[k]] = slopes[k] S[k] + entry[k] features[k]', from S[0] = 0 in each window. All are float32.
+def propagate(values: Array, entries: Array, states: int, outputs: int, inputs: Array, backward: bool = False) -> Array:
+    """[s[k+1]; out[k]] = M[k] [s[k]; inputs[k]] in single precision, from s = 0 in each window, for many columns.
 
-    slopes (windows, steps, nx + ny, nx) is [A; C], entry (windows, steps, nx + ny) is where the features come in,
-    features is (windows, steps, width) and out (windows, steps, ny, width), with a multiple of WIDTH as the width.
+    `entries` lists (row, column, number) of M, whose values are `values[window, step, number]`. `inputs` is
+    (windows, steps, signals, width), with a multiple of WIDTH as the width. `backward` runs from the last step.
     """
-    windows, steps, ny, width = out.shape
-    nx = slopes.shape[3]
-    s = np.zeros(2 * nx * width, np.float32)
-    like = splat(s, 0)
+    windows, steps, signals, width = inputs.shape
+    rows, columns, numbers = np.ascontiguousarray(entries[entries[:, 0].argsort(kind="stable")].T)
+    starts = np.searchsorted(rows, np.arange(states + outputs + 1))
+    s = aligned(2 * (states + signals) * width, np.float32)
+    out = aligned(windows * steps * outputs * width, np.float32, np.empty).reshape(windows, steps, outputs, width)
+    _propagate(values, starts, columns * width, numbers, np.ascontiguousarray(inputs, np.float32), s, out, backward)
+    return out
+
+
+@bare_kernel
+def _propagate(
+    values: Array, starts: Array, reads: Array, numbers: Array, inputs: Array, s: Array, out: Array, backward: bool
+) -> None:
+    (windows, steps, outputs, width), given = out.shape, inputs.shape[2] * out.shape[3]
+    states, half = starts.shape[0] - 1 - outputs, s.shape[0] // 2
     for w in range(windows):
-        s[:] = 0
-        old, new = 0, nx * width
-        for k in range(steps):
-            sample = w * steps + k
-            for i in range(nx + ny):
-                for c in range(0, width, WIDTH):
-                    total = vector.fma(splat(s, entry[w, k, i]), load(features, sample * width + c), like)
-                    for j in range(nx):
-                        total = vector.fma(splat(s, slopes[w, k, i, j]), load(s, old + j * width + c), total)
-                    if i < nx:
-                        store(s, new + i * width + c, vector.flush_tiny(total))
+        old, new = 0, half
+        for c in range(half // WIDTH):
+            store(s, c * WIDTH, splat(s, 0))
+        for step in range(steps):
+            sample = w * steps + (steps - 1 - step if backward else step)
+            for c in range(given // WIDTH):
+                store(s, old + states * width + c * WIDTH, load(inputs, sample * given + c * WIDTH))
+            for i in range(states + outputs):
+                for c in range(width // WIDTH):
+                    total, k = splat(s, 0), get(starts, i)
+                    while k < get(starts, i + 1):
+                        slope = splat(s, get(values, sample * values.shape[2] + get(numbers, k)))
+                        total = fma(slope, load(s, old + get(reads, k) + c * WIDTH), total)
+                        k += 1
+                    if i < states:
+                        store(s, new + i * width + c * WIDTH, flush_tiny(total))
                     else:
-                        store(out, (sample * ny + i - nx) * width + c, total)
+                        store(out, (sample * outputs + i - states) * width + c * WIDTH, total)
             old, new = new, old
 
 
-@kernel
 def low_pass(signal: Array, poles: Array) -> Array:
-    """z[k+1] = pole z[k] + (1 - pole) signal[k] from z[0] = signal[0], complex: (windows, steps + 1, poles)."""
-    z = np.empty((signal.shape[0], signal.shape[1] + 1, len(poles)), np.complex128)
-    for w in range(signal.shape[0]):
-        for j in range(len(poles)):
-            z[w, 0, j] = signal[w, 0]
-        for k in range(signal.shape[1]):
-            for j in range(len(poles)):
-                z[w, k + 1, j] = poles[j] * z[w, k, j] + (1 - poles[j]) * signal[w, k]
-    return z
+    """z[k+1] = pole z[k] + (1 - pole) signal[k] from z[0] = signal[0]: (real and imaginary, poles, windows, steps)."""
+    out = np.empty((2, len(poles), *signal.shape), np.float32)
+    _low_pass(np.ascontiguousarray(signal, float), np.array([poles.real, poles.imag]), np.empty(2 * len(poles)), out)
+    return out
+
+
+@bare_kernel
+def _low_pass(signal: Array, poles: Array, z: Array, out: Array) -> None:
+    _, count, windows, steps = out.shape
+    for sample in range(windows * steps):
+        now, starting = get(signal, sample), sample % steps == 0
+        for j in range(count):
+            real, imaginary = (now, 0.0) if starting else (get(z, j), get(z, count + j))
+            put(out, j * windows * steps + sample, real)
+            put(out, (count + j) * windows * steps + sample, imaginary)
+            put(z, j, now + get(poles, j) * (real - now) - get(poles, count + j) * imaginary)
+            put(z, count + j, get(poles, count + j) * (real - now) + get(poles, j) * imaginary)

@@ -95,6 +95,6 @@ def _points() -> None:
 
 
 def _responses() -> None:
-    shapes = (1, 1, 2, 1), (1, 1, 2), (1, 1, responses.WIDTH), (1, 1, 1, responses.WIDTH)
-    responses.respond(*(np.zeros(shape, np.float32) for shape in shapes))
+    inputs = np.zeros((1, 1, 1, responses.WIDTH))
+    responses.propagate(np.zeros((1, 1, 1), np.float32), np.zeros((1, 3), np.intp), 1, 1, inputs)
     responses.low_pass(np.zeros((1, 1)), np.zeros(1, complex))

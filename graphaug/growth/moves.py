@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from graphaug.errors import InputError, TrainingError
-from graphaug.growth.growing import Allows, growing_ideas
+from graphaug.growth.growing import growing_ideas
+from graphaug.growth.ideas import Allows
 from graphaug.growth.pruning import cuts
 from graphaug.growth.survey import Survey
 from graphaug.model.model import Model

@@ -1,56 +1,24 @@
 """A trained model linearised along its training windows, from which edits are scored."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.compiled.responses import WIDTH, respond
+from graphaug.compiled.responses import WIDTH
 from graphaug.expression.node import evaluate
+from graphaug.growth.regression import Regression, Sketch
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
-from graphaug.structure.ports import H_BASE, ONE, Edge, Port
+from graphaug.structure.ports import H_BASE, ONE, Port
 from graphaug.training.information import settled_windows
 from graphaug.training.prior import likely_size, make_prior
 from graphaug.training.problem import Problem
 from graphaug.training.windows import correlation_length
 
 VALUES = 3200
-
-
-@dataclass(frozen=True, eq=False)
-class Regression:
-    """What new features at one target could explain, once the present parameters have adapted: X'X and X'r.
-
-    Both are scaled so that `moment' gram^-1 moment` is the share of the squared error that would go.
-    """
-
-    gram: Array
-    moment: Array
-
-    def gain(self, columns: Array) -> Array:
-        """The share explained by each row of `columns` (groups, size)."""
-        moment = self.moment[columns]
-        gram = self.gram[columns[:, :, None], columns[:, None, :]]
-        return np.sum(moment * np.linalg.solve(gram, moment[..., None])[..., 0], axis=1)
-
-    def select(self, columns: Array, most: int, given: Array | None = None) -> tuple[list[int], list[float]]:
-        """Forward selection among `columns`, after the `given` ones: positions in order, and the share after each."""
-        forced = 0 if given is None else len(given)
-        both = columns if given is None else np.concatenate([given, columns])
-        gram, moment = self.gram[np.ix_(both, both)], self.moment[both]
-        chosen, shares, share, left = [], [], 0.0, np.ones(len(both), bool)
-        for step in range(min(forced + most, len(both))):
-            gains = np.where(left & (np.diag(gram) > 0), moment**2 / np.maximum(np.diag(gram), 1e-300), 0.0)
-            best = step if step < forced else int(np.argmax(np.where(left, gains, -1.0)))
-            share, left[best] = share + float(gains[best]), False
-            if gram[best, best] > 0:
-                along = gram[best] / gram[best, best]
-                gram, moment = gram - np.outer(gram[best], along), moment - moment[best] * along
-            if step >= forced:
-                chosen.append(best - forced)
-                shares.append(share)
-        return chosen, shares
+# A score is discounted unless it is well above this many times what as many useless features would explain.
+CAUTION = 2.0
+# These only scale a margin for rounding, for which the order of magnitude is enough.
+WHITE_PROBES = 2
 
 
 class Survey:
@@ -65,10 +33,10 @@ class Survey:
         jacobian = executor_for(model.dynamics).jacobian(model.parameters, fit.states, fit.windows.u)
         jacobian = fit.windows.whitened(jacobian).reshape(count, -1, jacobian.shape[-1])
         to_states, to_parameters = jacobian[..., :nx], jacobian[..., nx : nx + len(model.parameters)]
-        whitening = _whitening(to_states.transpose(0, 2, 1) @ to_states + state_weight * np.eye(nx))
-        state_basis = to_states @ whitening
+        state_whitening = _whitening(to_states.transpose(0, 2, 1) @ to_states + state_weight * np.eye(nx))
+        state_basis = to_states @ state_whitening
         overlap = state_basis.transpose(0, 2, 1) @ to_parameters
-        self.state_gain = whitening @ overlap  # How far the best initial states go back when a parameter goes up.
+        self.state_gain = state_whitening @ overlap  # How far the best initial states go back as a parameter goes up.
         projected = (to_parameters - state_basis @ overlap).reshape(fit.residuals.size, -1)
         hessian = to_parameters.reshape(projected.shape).T @ projected
         # The slight damping keeps a score from counting on steps far beyond where the linearisation holds.
@@ -78,6 +46,15 @@ class Survey:
         self.covariance = whitening @ whitening.T
         self._state_basis = state_basis.astype(np.float32)
         self._basis = (projected @ whitening).astype(np.float32)
+        # The two bases are orthonormal once the priors count as data. These are their rows for that data, transposed.
+        self._prior_rows = (
+            state_weight**0.5 * state_whitening.transpose(0, 2, 1),
+            whitening.T * np.sqrt(weights + damping),
+            state_weight**0.5 * (self.state_gain.reshape(count * nx, -1) @ whitening).T,
+        )
+        downhill = -fit.residuals.reshape(count, -1, 1)
+        self._unexplained = self._less_absorbed(downhill.astype(np.float32))
+        self._open = float(np.vdot(downhill, self._unexplained) / np.float64(fit.squares))
 
     @property
     def chance(self) -> float:
@@ -99,50 +76,66 @@ class Survey:
         output = evaluate([dynamics.baseline.h[port.number]], values)[0] + np.zeros(u.shape[:2])
         return np.nan_to_num((output - scalings.y.offset[port.number]) / scalings.y.scale[port.number])
 
-    def entries(self, targets: list[Port]) -> tuple[Array, Array]:
-        """[A; C] (windows, steps, nx + ny, nx), and d[x+; y] / d(a signal added at each target) (targets, ...)."""
-        dynamics, fit, nx = self.model.dynamics, self.fit, self.structure.state_count
-        probes = [Edge(ONE, target) for target in targets]
-        kept = [edge for edge in self.structure.edges if Edge(*edge[:2]) not in probes]
-        probed = replace(dynamics, structure=replace(self.structure, edges=(*kept, *probes)))
-        old, new = dynamics.layout, probed.layout
-        parameters = np.zeros(new.size)
-        parameters[: old.physical] = fit.parameters[: old.physical]
-        parameters[new.physical + len(new.edges) :] = fit.parameters[old.physical + len(old.edges) :]
-        for edge in self.structure.edges:
-            if Edge(*edge[:2]) in new.edges:
-                parameters[new.edges[Edge(*edge[:2])]] = edge.weight or fit.parameters[old.edges[edge]]
-        columns = [*range(nx), *(nx + fit.windows.u.shape[2] + new.edges[probe] for probe in probes)]
-        executor = executor_for(probed)
-        points = zip(fit.states[:, :-1], fit.windows.u, strict=True)
-        slopes = np.array([executor.linearise(parameters, x, u)[..., columns] for x, u in points], np.float32)
-        return np.ascontiguousarray(slopes[..., :nx]), np.ascontiguousarray(np.moveaxis(slopes[..., nx:], 3, 0))
+    def discounted(self, share: float, features: int) -> float:
+        share = min(max(float(share), 0.0), 1.0)
+        return share * share / (share + CAUTION * features * self.chance)
 
-    def responses(self, slopes: Array, entry: Array, features: Array) -> Array:
-        """dy / d(weight of each feature): (windows, rows, features), for features padded by `stacked`."""
-        out = np.empty((*self.fit.residuals.shape, features.shape[2]), np.float32)
-        respond(slopes, entry, features, out)
-        return self.fit.windows.whitened(out).astype(np.float32, copy=False).reshape(len(out), -1, features.shape[2])
+    def curve_share(self, gain: float, straight: float) -> float:
+        """What a curve is worth: little, if a straight line does nearly as well."""
+        return self.discounted(gain, 6) / (4 if gain - straight < 0.05 * straight + 2 * CAUTION * self.chance else 1)
 
-    def regression(self, responses: Array, targets: list[Port]) -> Regression:
-        """`targets` are those of the columns of `responses`, or one for all."""
-        fit = self.fit
-        both = np.concatenate([responses, -fit.residuals.reshape(len(responses), -1, 1)], axis=2, dtype=np.float32)
-        flat = both.reshape(-1, both.shape[2])
-        absorbed = np.vstack([*(self._state_basis.transpose(0, 2, 1) @ both), self._basis.T @ flat]).astype(float)
-        total = (flat.T @ flat).astype(float)
-        gram = np.nan_to_num(total - absorbed.T @ absorbed, posinf=0.0, neginf=0.0) / fit.squares
-        sizes = np.array([likely_size(self.model.dynamics, target) for target in targets])
-        # The first term is the prior on a new weight, and the second covers the rounding of single precision.
-        ridge = min(self.chance, 0.01) / sizes**2 + 2e-6 * np.nan_to_num(np.diag(total)[:-1], posinf=0.0) / fit.squares
-        return Regression(gram[:-1, :-1] + np.diag(ridge), gram[:-1, -1])
+    def surface_share(self, gain: float, single: float) -> float:
+        """What a surface of 19 features is worth: less, if one of its two sources explains most of it."""
+        return self.discounted(gain, 19) / (2 if gain < 1.2 * single else 1)
+
+    def regression(self, responses: Array, targets: list[Port], columns: Array) -> Regression:
+        """`responses` (windows, rows, features) are those of the features `columns`, at one target or at one each."""
+        flat, squares = responses.reshape(-1, responses.shape[2]), self.fit.squares
+        absorbed = np.vstack([*(self._state_basis.transpose(0, 2, 1) @ responses), self._basis.T @ flat]).astype(float)
+        total = _finite((flat.T @ flat).astype(float))
+        gram = _finite(total - absorbed.T @ absorbed) / squares
+        moment = _finite((self._unexplained.ravel() @ flat).astype(float)) / squares
+        return Regression(gram + np.diag(self._ridge(targets, total.diagonal() / squares)), moment, columns)
+
+    def directions(self, rng: np.random.Generator) -> Array:
+        """(windows, rows, WIDTH): the residuals, then random probes, whose products with responses make a `sketch`.
+
+        The probes are white noise on the data and on the priors, less what the model's parameters would take up and
+        less its part along the residuals. The last few stay white, to tell the size of the whole response.
+        """
+        (windows, rows, nx), count = self._state_basis.shape, WIDTH - 1 - WHITE_PROBES
+        out = rng.integers(2, size=(windows, rows, WIDTH), dtype=np.int8).astype(np.float32) * 2 - 1
+        on_states = rng.normal(size=(windows, nx, count))
+        on_parameters = rng.normal(size=(len(self.covariance), count))
+        state_priors, priors, coupled = self._prior_rows
+        pulls = state_priors @ on_states, priors @ on_parameters - coupled @ on_states.reshape(-1, count)
+        probes = self._less_absorbed(out[..., 1 : 1 + count], *pulls)
+        along = -self.fit.residuals.ravel().astype(np.float32) @ probes.reshape(-1, count)
+        out[..., 1 : 1 + count] = probes - self._unexplained * (along / np.float32(self._open * self.fit.squares))
+        out[..., :1] = self._unexplained
+        return out
+
+    def sketch(self, products: Array, target: Port) -> Sketch:
+        """From the `products` (features, WIDTH) of features' responses with the `directions`."""
+        scaled = _finite(products.astype(float)) / self.fit.squares**0.5
+        probes, sizes = scaled[:, 1:-WHITE_PROBES], np.mean(scaled[:, -WHITE_PROBES:] ** 2, axis=1)
+        ridge = self._ridge([target], sizes + np.mean(probes**2, axis=1))
+        return Sketch(scaled[:, 0] / self.fit.squares**0.5, probes / probes.shape[1] ** 0.5, ridge, self._open)
+
+    def _less_absorbed(self, columns: Array, state_pull: Array | float = 0.0, pull: Array | float = 0.0) -> Array:
+        """What the initial states and the parameters leave of `columns` (windows, rows, some)."""
+        states = (self._state_basis.transpose(0, 2, 1) @ columns + state_pull).astype(np.float32)
+        parameters = (self._basis.T @ columns.reshape(-1, columns.shape[2]) + pull).astype(np.float32)
+        return columns - self._state_basis @ states - (self._basis @ parameters).reshape(columns.shape)
+
+    def _ridge(self, targets: list[Port], sizes: Array) -> Array:
+        """The prior on a new weight, and a cover for the rounding of responses with these squared sizes."""
+        likely = np.array([likely_size(self.model.dynamics, target) for target in targets])
+        return min(self.chance, 0.01) / likely**2 + 2e-6 * sizes
 
 
-def stacked(features: list[Array]) -> Array:
-    """Features (windows, steps, some) side by side in single precision, padded with zeros for the kernel."""
-    width = sum(part.shape[2] for part in features)
-    padding = np.zeros((*features[0].shape[:2], -width % WIDTH))
-    return np.concatenate([*features, padding], axis=2, dtype=np.float32)
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def _whitening(matrix: Array) -> Array:

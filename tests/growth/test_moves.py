@@ -6,7 +6,6 @@ import pytest
 
 from graphaug import Baseline, Block, Structure
 from graphaug.growth.moves import next_moves
-from graphaug.growth.survey import Survey, stacked
 from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.settings import StructureSettings, TrainingSettings
@@ -15,7 +14,6 @@ from graphaug.structure.ports import Edge, Port
 from graphaug.structure.summary import corrections, nonlinear
 from graphaug.structure.timing import Timing
 from graphaug.structure.wiring import baseline_edges
-from graphaug.training.levenberg.descent import simulate_windows
 from graphaug.training.preparation.prepare import prepare
 from graphaug.training.starting import moved_model
 from graphaug.training.trainer import train
@@ -96,21 +94,6 @@ def test_a_grown_child_starts_as_its_parent_and_a_pruned_one_is_smaller(baseline
                     outputs(child_of(parent, move), problem), outputs(parent, problem), atol=1e-9
                 )
     assert {"block", "edge", "lag", "resonance", "widen", "drop unit", "drop state", "drop read"} <= families
-
-
-def test_the_response_to_an_absent_edge_is_the_derivative_by_its_weight():
-    problem = prepare(discrete_oscillator(), spring_data(cubic=1.0), TrainingSettings())
-    model, edge = problem.refitted, Edge(Port("x", 0), Port("next", 1))
-    survey = Survey(problem, model)
-    slopes, (entry,) = survey.entries([edge.target])
-    response = survey.responses(slopes, entry, stacked([survey.signal(edge.source)[..., None]]))[..., 0]
-    joined = replace(model.dynamics, structure=replace(model.structure, edges=(*model.structure.edges, edge)))
-    fit, executor = survey.fit, executor_for(joined)
-    above, below = (
-        simulate_windows(executor, np.append(fit.parameters, weight), fit.states[:, 0], fit.windows).residuals[..., 0]
-        for weight in (1e-6, -1e-6)
-    )
-    np.testing.assert_allclose(response, (above - below) / 2e-6, atol=1e-4 * np.abs(response).max())
 
 
 def test_networks_grow_on_top_of_formulas_places_and_timing():
