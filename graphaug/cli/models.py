@@ -44,8 +44,23 @@ def export(options: Namespace) -> None:
     from graphaug.export import formats
 
     _refuse_overwriting(options.out, options.model)
-    for path in formats.export(load(options.model), options.to, options.out):
+    source = options.model
+    if source.is_dir() and options.to in formats.FORMATS and formats.FORMATS[options.to].equations:
+        source = _explanation_in(source)
+    model = load(source)
+    for path in formats.export(model, options.to, options.out):
         print(f"Wrote {path}")
+    for line in formats.advice(model, options.to):
+        print(line)
+
+
+def _explanation_in(folder: Path) -> Path:
+    """A fit has no explanation, and stands for its own model."""
+    from graphaug.search.store.folder import RunFolder
+    from graphaug.search.store.models import EXPLANATION_PATH
+    from graphaug.search.store.summary import read_outcome
+
+    return folder / EXPLANATION_PATH if read_outcome(RunFolder(folder)).explanation else folder
 
 
 def _refuse_overwriting(out: Path, *sources: Path) -> None:

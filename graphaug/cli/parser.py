@@ -99,9 +99,11 @@ def _simulate(commands: Any) -> None:
 
 
 def _export(commands: Any) -> None:
-    parser = _command(commands, "export", "models:export", "write a model as code or matrices for other programs")
+    parser = _command(commands, "export", "models:export", "write a model as equations, code or matrices")
     _add_model(parser)
-    parser.add_argument("--to", required=True, metavar="FORMAT", help="c, casadi, onnx, python, mat or npz")
+    parser.add_argument(
+        "--to", required=True, metavar="FORMAT", help="physics, latex, c, fmu, casadi, onnx, python, mat or npz"
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="PATH", help="where to write")
 
 

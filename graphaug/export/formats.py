@@ -10,6 +10,8 @@ from graphaug.atomic import replacing
 from graphaug.errors import InputError
 from graphaug.export.c import c_files
 from graphaug.export.casadi import casadi_files
+from graphaug.export.equations.latex import latex_files
+from graphaug.export.equations.physics import physics_files, timing_lines
 from graphaug.export.fmu import fmu_files
 from graphaug.export.lfr import mat_files, npz_files
 from graphaug.export.onnx import onnx_files
@@ -19,8 +21,11 @@ from graphaug.model.stored.file import SUFFIX
 
 
 class Format(NamedTuple):
+    """A format of `equations` is for a model of formulas, so it takes a run's explanation."""
+
     suffix: str
     files: Callable[[Model, Path], dict[Path, bytes]]
+    equations: bool = False
 
 
 FORMATS = {
@@ -31,6 +36,8 @@ FORMATS = {
     "python": Format(".py", python_files),
     "mat": Format(".mat", mat_files),
     "npz": Format(".npz", npz_files),
+    "physics": Format(".py", physics_files, equations=True),
+    "latex": Format(".tex", latex_files, equations=True),
 }
 
 
@@ -49,3 +56,8 @@ def export(model: Model, to: str, path: str | os.PathLike[str]) -> list[Path]:
         for file, content in files.items():
             written.enter_context(replacing(file)).write_bytes(content)
     return list(files)
+
+
+def advice(model: Model, to: str) -> list[str]:
+    """Lines on what the user has to add, because the format cannot hold it."""
+    return timing_lines(model) if to == "physics" else []

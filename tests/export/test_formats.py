@@ -11,6 +11,7 @@ from graphaug.export.control import to_control
 from graphaug.export.formats import FORMATS, export
 from graphaug.expression.operations import OPERATIONS
 from tests.export.consumers import CONSUMERS, GCC, in_python
+from tests.export.formulas import formulas
 from tests.export.models import AWKWARD, CASES, case, every_operation, measurements, random_model
 from tests.structure.sampling import random_structure
 
@@ -103,7 +104,7 @@ def test_a_header_of_the_users_own_is_kept(tmp_path):
 
 @pytest.mark.parametrize("to", FORMATS)
 def test_a_folder_gets_a_file_called_model(to, tmp_path):
-    files = export(case("no inputs"), to, tmp_path / "new")
+    files = export(formulas("in user units") if FORMATS[to].equations else case("no inputs"), to, tmp_path / "new")
     assert files[0].stem == "model" and sorted(files) == sorted((tmp_path / "new").iterdir())
 
 

@@ -1,0 +1,1 @@
+"""The corrected equations of a model of formulas, for people to read: as physics, LaTeX and MathML."""
