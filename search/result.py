@@ -22,6 +22,7 @@ from graphaug.search.store.manifest import Manifest
 from graphaug.search.store.measurements import read_measurements
 from graphaug.search.store.models import EXPLANATION_PATH, load_baseline, load_model
 from graphaug.search.store.summary import Outcome, TestFigures, read_outcome
+from graphaug.search.terminal.cell import Member, result_html
 from graphaug.settings import SearchSettings
 from graphaug.signals import Signals
 from graphaug.structure.detection import describe
@@ -79,6 +80,16 @@ class Result:
     def __repr__(self) -> str:
         choice = f"{self.recommended.id} ({self.name_of(self.recommended.id)})" if self.recommended else "none"
         return f"<Result: {len(self.candidates)} candidates, recommended {choice}>"
+
+    def _repr_html_(self) -> str:
+        chosen = self.recommended
+        shown = sorted({c.id: c for c in [*self.front, *filter(None, [chosen])]}.values(), key=lambda c: c.parameters)
+        front = [
+            Member(c.id, c.parameters, c.score.loss, self.name_of(c.id), c.id == (chosen and chosen.id))
+            for c in shown
+            if c.score
+        ]
+        return result_html(repr(self)[1:-1], self.finding, self.explanation, front)
 
     @property
     def model(self) -> Model:

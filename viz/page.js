@@ -206,7 +206,32 @@ function listen() {
   }
   byId("rival").onchange = ({ target }) => change({ rival: target.value === "" ? null : Number(target.value) });
   byId("rival").hidden = byId("rival").length < 3;
-  addEventListener("resize", () => all(".drawing > div").forEach(fit));
+}
+
+// A step lights up while it is pointed at, and stays lit after a click.
+async function showExplanation() {
+  const { steps, graphs } = report.explanation;
+  const { figure, halos } = graphs[view.level];
+  await plot("wiring", figure);
+  const halo = `shapes[${figure.layout.shapes.findIndex((shape) => shape.name === "differs")}]`;
+  const parts = all("[data-step]");
+  let kept = null;
+  const light = (number) => {
+    for (const part of parts) part.classList.toggle("lit", part.dataset.step === number);
+    Plotly.relayout("wiring", { [`${halo}.path`]: halos[number - 1] ?? "M0,0", [`${halo}.visible`]: number !== null });
+  };
+  for (const part of parts) {
+    const number = part.dataset.step;
+    const keep = () => light((kept = kept === number ? null : number));
+    part.addEventListener("pointerenter", ({ pointerType }) => pointerType === "mouse" && light(number));
+    part.addEventListener("pointerleave", () => light(kept));
+    part.addEventListener("click", keep);
+    part.addEventListener("keydown", ({ key }) => key === "Enter" && keep());
+  }
+  for (const [index, { figure, caption }] of steps.entries()) {
+    byId(`step${index + 1}`).nextElementSibling.textContent = caption;
+    await plot(`step${index + 1}`, figure);
+  }
 }
 
 async function start() {
@@ -218,6 +243,8 @@ async function start() {
   byId("verdict-card").hidden = !byId("verdict").rows.length;
   byId("rivals-card").hidden = !byId("rivals").children.length;
   byId("evidence").hidden = !byId("evidence").querySelector("li");
+  addEventListener("resize", () => all(".drawing > div").forEach(fit));
+  if (report.explanation) await showExplanation();
   const { pareto } = report.figures;
   if (pareto.data.length) {
     const marker = { symbol: "circle-open", size: 24, color: report.template.layout.font.color, line: { width: 1.5 } };

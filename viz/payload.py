@@ -15,6 +15,7 @@ from graphaug.viz.drawing.graph import graph_spec
 from graphaug.viz.drawing.mask import mask_spec
 from graphaug.viz.functions import function_spec
 from graphaug.viz.simulation import POINTS, simulation_spec
+from graphaug.viz.steps import explanation_figures
 from graphaug.viz.style import Spec
 from graphaug.viz.subject import MOST_SAMPLES, PARTS, Subject, evidence_of, subject_of, wiring_of
 from graphaug.viz.tables import facts, parameter_table
@@ -61,6 +62,7 @@ def payload(result: Result) -> list[str]:
     run = {
         "template": style.TEMPLATE,
         "figures": {name: draw(result) for name, draw in figures.items()},
+        "explanation": explanation_figures(result),
         "candidates": candidates,
         "first": first.id if first else None,
     }

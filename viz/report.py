@@ -14,13 +14,16 @@ from string import Template
 from graphaug.atomic import replacing
 from graphaug.data.record import Record
 from graphaug.errors import InputError
+from graphaug.export.equations import mathml
 from graphaug.search.candidate import Candidate
 from graphaug.search.result import Result
 from graphaug.search.store.folder import RunFolder
+from graphaug.search.terminal.finding import told
+from graphaug.viz.opening import explanation_html, headline
 from graphaug.viz.overview import baseline_candidate, loss_of
 from graphaug.viz.payload import payload
 from graphaug.viz.style import number
-from graphaug.viz.tables import Table, verdict_table
+from graphaug.viz.tables import table_html, verdict_table
 
 MOST_RMSE_COLUMNS = 3
 MOST_RECORD_NAMES = 30
@@ -33,13 +36,15 @@ def write_report(result: Result, path: Path | str | None = None) -> Path:
         if result.folder is None:
             raise InputError("This result has no run folder. Give the report a path: write_report(result, path).")
         path = RunFolder(result.folder).report
+    finding = told(result.finding, result.explanation)
     page = Template(_asset("page.html")).substitute(
         title=escape(result.title or "graphaug"),
-        css=_asset("page.css"),
+        css=_asset("page.css") + mathml.CSS,
         summary=escape(_summary(result)),
-        finding=escape(_finding(result)),
+        finding=escape(headline(finding) or _outcome(result)),
+        explanation=explanation_html(result, finding),
         warnings=_items(_warnings(result)),
-        verdict=_table(verdict_table(result, result.recommended)) if result.recommended else "",
+        verdict=table_html(verdict_table(result, result.recommended)) if result.recommended else "",
         details=_items(result.evidence.details if result.evidence else ()),
         method=escape(result.evidence.method if result.evidence else ""),
         rivals=_rivals(result),
@@ -78,12 +83,10 @@ def _summary(result: Result) -> str:
     return text + f", {failed:,} failed" * bool(failed)
 
 
-def _finding(result: Result) -> str:
+def _outcome(result: Result) -> str:
+    """For a run with no finding."""
     if result.recommended:
-        return (
-            result.finding
-            or f"Candidate {result.recommended.id} is recommended: {result.name_of(result.recommended.id)}."
-        )
+        return f"Candidate {result.recommended.id} is recommended: {result.name_of(result.recommended.id)}."
     return "No candidate could be trained." if result.candidates else "No candidate has finished."
 
 
@@ -121,14 +124,6 @@ def _sources(records: Iterable[Record]) -> str:
 
 def _items(lines: Iterable[str]) -> str:
     return "".join(f"<li>{escape(line)}</li>" for line in lines)
-
-
-def _table(rows: Table) -> str:
-    cells = [
-        [f"<{tag}>{escape(cell)}</{tag}>" for cell in row]
-        for row, tag in zip(rows, ["th"] + ["td"] * len(rows), strict=False)
-    ]
-    return "".join(f"<tr>{''.join(row)}</tr>" for row in cells)
 
 
 def _rivals(result: Result) -> str:

@@ -21,7 +21,8 @@ def take(folder: Path, picture: Path, width: int = LAPTOP, whole: bool = False) 
             page = browser.new_page(viewport={"width": width, "height": 800}, device_scale_factor=SHARPNESS)
             load(page, report)
             bottom = page.evaluate(
-                "id => document.querySelector(id).getBoundingClientRect().bottom", "body" if whole else "#opening"
+                "id => document.querySelector(id).getBoundingClientRect().bottom",
+                "body" if whole else "#explanation, #opening",
             )
             page.screenshot(
                 path=picture, type="png", full_page=True, clip={"x": 0, "y": 0, "width": width, "height": bottom + 16}

@@ -1,12 +1,14 @@
 """The report's tables, as rows of plain text. The first row of each is its heading."""
 
+from html import escape
 from typing import TypeAlias
 
+from graphaug.explain.explanation import Explanation
 from graphaug.model.estimates import Estimate
 from graphaug.search.candidate import Candidate
 from graphaug.search.ranking import drifts, standard_error
 from graphaug.search.result import Result
-from graphaug.training.validation import score
+from graphaug.training.validation import Score, score
 from graphaug.viz.overview import baseline_candidate
 from graphaug.viz.style import number
 from graphaug.viz.subject import Subject
@@ -16,11 +18,7 @@ Table: TypeAlias = list[list[str]]
 
 def verdict_table(result: Result, chosen: Candidate) -> Table:
     """The recommended model beside the physics alone."""
-    alone, problem = baseline_candidate(result), result.problem
-    before = alone.score if alone else None
-    if before is None and problem and problem.validation:
-        before = score(problem, problem.refitted)
-    outputs = result.signals.outputs
+    before, outputs = _alone(result), result.signals.outputs
     errors: list[tuple[str, float | None, float]] = []
     if chosen.score:
         errors.append(("validation loss", before.loss if before else None, chosen.score.loss))
@@ -34,6 +32,39 @@ def verdict_table(result: Result, chosen: Candidate) -> Table:
         ["parameters", str(physical), str(chosen.parameters), ""],
         *[[name, number(old), number(new), number(new / old, 2) if old else ""] for name, old, new in errors],
     ]
+
+
+def gain_table(result: Result, explanation: Explanation) -> Table:
+    """The explanation between the physics alone and the recommended model."""
+    before, chosen = _alone(result), result.recommended
+    physical = len(result.baseline.baseline.estimated) if result.baseline else None
+    columns = {
+        "your model": (physical, before.rmse if before else ()),
+        "with the steps": (explanation.parameters, explanation.validation_rmse),
+        "recommended": (chosen.parameters, chosen.score.rmse) if chosen and chosen.score else (None, ()),
+    }
+    known = {title: column for title, column in columns.items() if column[1]}
+    errors = zip(explanation.outputs, *(rmse for _, rmse in known.values()), strict=True)
+    return [
+        ["", *known],
+        ["parameters", *(number(count, 9) for count, _ in known.values())],
+        *[[f"validation RMSE, {name}", *map(number, values)] for name, *values in errors],
+    ]
+
+
+def _alone(result: Result) -> Score | None:
+    alone, problem = baseline_candidate(result), result.problem
+    if alone and alone.score:
+        return alone.score
+    return score(problem, problem.refitted) if problem and problem.validation else None
+
+
+def table_html(rows: Table) -> str:
+    cells = [
+        [f"<{tag}>{escape(cell)}</{tag}>" for cell in row]
+        for row, tag in zip(rows, ["th"] + ["td"] * len(rows), strict=False)
+    ]
+    return "".join(f"<tr>{''.join(row)}</tr>" for row in cells)
 
 
 def facts(result: Result, candidate: Candidate) -> Table:

@@ -8,7 +8,7 @@ from graphaug.errors import InputError
 from graphaug.signals import Signals
 from graphaug.structure.block import Block
 from graphaug.structure.checks import check_edges, check_loops, check_parts, check_timing
-from graphaug.structure.forms import edge_list, graphs, serial, toml_text
+from graphaug.structure.forms import edge_list, graphs, picture, serial, toml_text
 from graphaug.structure.wiring import Wiring
 
 
@@ -96,6 +96,9 @@ class Structure(Wiring):
 
     def to_dot(self) -> str:
         return graphs.to_dot(self)
+
+    def _repr_svg_(self) -> str:
+        return picture.picture(self)
 
     def to_json(self) -> dict[str, Any]:
         """All of the structure, with its signals, as plain values. Of a user's module only the size is kept."""

@@ -1,4 +1,4 @@
-"""A result as text: the ranking, the recommendation and the finding."""
+"""A result as text: the ranking, and then the finding, the recommendation and what speaks for it."""
 
 import shutil
 import textwrap
@@ -8,22 +8,21 @@ from collections.abc import Sequence
 from graphaug.search.candidate import Candidate
 from graphaug.search.ranking import drifts, standard_error
 from graphaug.search.result import Result
+from graphaug.search.terminal.finding import ToldStep, told
 from graphaug.search.terminal.progress import plural
 
 _FRONT_SHOWN = 12
 _RIVALS_SHOWN = 3
 _OUTPUTS_SHOWN = 3
 _WIDEST = 120
+_STEP_INDENT = " " * 5
 
 
 def printout(result: Result) -> str:
     parts = [_tally(result)]
     if result.recommended is not None:
-        parts += [_ranking(result, result.recommended), _recommendation(result, result.recommended)]
-    if result.evidence:
-        warnings = (f"Warning: {warning}" for warning in result.evidence.warnings)
-        parts.append(_paragraphs(*f"Finding: {result.finding}".splitlines(), *result.evidence.details, *warnings))
-    return "\n" + "\n\n".join(parts)
+        parts += [_ranking(result, result.recommended), _finding(result), _recommendation(result, result.recommended)]
+    return "\n" + "\n\n".join(filter(None, parts))
 
 
 def by_output(names: Sequence[str], values: Sequence[float]) -> str:
@@ -77,12 +76,44 @@ def _recommendation(result: Result, recommended: Candidate) -> str:
             f"Test RMSE: {by_output(outputs, result.test.rmse)} "
             f"(the baseline alone: {by_output(outputs, result.test.baseline_rmse)})."
         )
-    return _paragraphs(*lines, *recommended.notes)
+    lines += recommended.notes
+    if result.evidence:
+        lines += [*result.evidence.details, *(f"Warning: {warning}" for warning in result.evidence.warnings)]
+    return "\n".join(line for text in lines for line in _wrapped(text, _width()))
 
 
-def _paragraphs(*paragraphs: str) -> str:
-    width = min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
-    return "\n".join(
-        textwrap.fill(text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
-        for text in paragraphs
-    )
+def _finding(result: Result) -> str:
+    """Each step's share stands in one column at the right, if there is room."""
+    (before, steps, after), width = told(result.finding, result.explanation), _width()
+    if not steps and not after:
+        return ""
+    opening = before if steps else [after.pop(0)]
+    share_width = max((len(each.share) for each in steps), default=0)
+    beside = width >= 3 * share_width
+    blocks = [_step(each, width - (share_width + 2) * beside, width) for each in steps]
+    column = max((len(block[0]) for block in blocks), default=0) + 2
+    lines = _wrapped(f"Finding: {' '.join(opening)}", width)
+    for each, (first, *rest) in zip(steps, blocks, strict=True):
+        if beside:
+            lines += [f"{first.ljust(column)}{each.share.rjust(share_width)}".rstrip(), *rest]
+        else:
+            lines += [first, *rest, *_wrapped(each.share, width, _STEP_INDENT, _STEP_INDENT)]
+    return "\n".join([*lines, *(line for text in after for line in _wrapped(text, width))])
+
+
+def _step(each: ToldStep, title_width: int, width: int) -> list[str]:
+    lines = _wrapped(each.title, title_width, f"{each.number:>3}. ", _STEP_INDENT)
+    for text in each.lines:
+        lines += _wrapped(text, width, _STEP_INDENT + "  ", _STEP_INDENT + "    ")
+    return lines + _wrapped(each.doubt, width, _STEP_INDENT, _STEP_INDENT)
+
+
+def _width() -> int:
+    return min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
+
+
+def _wrapped(text: str, width: int, first: str = "", others: str = "  ") -> list[str]:
+    """No line ends between a figure and its margin or its per cent sign."""
+    joined = text.replace(" ± ", "\0±\0").replace(" %", "\0%")
+    wrapper = textwrap.TextWrapper(max(width, 1), first, others, break_long_words=False, break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in wrapper.wrap(joined)]

@@ -1,4 +1,4 @@
-"""What a run shows while it works: a live display on a terminal, and plain lines anywhere else."""
+"""What a run shows while it works: a live display on a terminal or in a notebook, and plain lines anywhere else."""
 
 import sys
 import time
@@ -96,9 +96,42 @@ class Display(Progress):
             self._live = None
 
 
+class Cell(Progress):
+    """One output of a notebook's cell, which is written over."""
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+        self._next_frame = 0.0
+
+    def say(self, text: str) -> None:
+        print(printable(text), flush=True)
+
+    def update(self, status: Status) -> None:
+        if time.monotonic() < self._next_frame:
+            return
+        self._next_frame = time.monotonic() + _FRAME_SECONDS
+        frame = {"text/plain": "\n".join(f"{label:<11}{printable(text)}" for label, text, _ in _rows(status))}
+        if self._handle is None:
+            self._handle = sys.modules["IPython.display"].display(frame, raw=True, display_id=True)
+        else:
+            self._handle.update(frame, raw=True)
+
+    def clear(self) -> None:
+        if self._handle is not None:
+            self._handle.update({"text/plain": ""}, raw=True)
+            self._handle = None
+
+
+def _in_notebook() -> bool:
+    """IPython in a terminal has no kernel, and cannot write over an output."""
+    return "IPython.display" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
 def choose_progress(shown: bool) -> Progress:
     if not shown or sys.stdout is None:
         return Progress()
+    if _in_notebook():
+        return Cell()
     return Display() if sys.stdout.isatty() else Log()
 
 
@@ -117,10 +150,8 @@ def _described(entry: Entry) -> str:
     return f"#{candidate.id}, {plural(candidate.parameters, 'parameter')}{loss}: {entry.name}"
 
 
-def _panel(status: Status) -> Any:
-    from rich.table import Table
-    from rich.text import Text
-
+def _rows(status: Status) -> list[tuple[str, str, str]]:
+    """(label, text, style) of each line of a live display."""
     rows = [("Searching", status.headline, "bold")]
     if status.best:
         rows.append(("Best", _described(status.best), "green"))
@@ -128,9 +159,16 @@ def _panel(status: Status) -> Any:
         rows.append(("" if i else "Training", f"#{job.id}: {job.proposal.origin}", ""))
     if len(status.training) > _MOST_JOBS_SHOWN:
         rows.append(("", f"and {len(status.training) - _MOST_JOBS_SHOWN} more", ""))
+    return rows
+
+
+def _panel(status: Status) -> Any:
+    from rich.table import Table
+    from rich.text import Text
+
     grid = Table.grid(padding=(0, 2), expand=True)
     grid.add_column(style="dim", width=9)
     grid.add_column(no_wrap=True, overflow="ellipsis", ratio=1)
-    for label, text, style in rows:
+    for label, text, style in _rows(status):
         grid.add_row(Text(label), Text(printable(text), style=style))
     return grid

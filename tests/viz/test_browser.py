@@ -17,6 +17,7 @@ from graphaug.viz.browser import chromium, find_chromium, load, settle
 from graphaug.viz.overview import baseline_candidate
 from graphaug.viz.report import write_report
 from tests.viz import runs
+from tests.viz.explained import explained
 
 pytest.importorskip("playwright")
 pytestmark = pytest.mark.skipif(find_chromium() is None, reason="there is no chromium on PATH")
@@ -87,7 +88,7 @@ class TestInOneBrowser:
             yield page
 
     def test_the_report_opens_on_the_recommendation_with_names_as_text(self, page, result):
-        assert page.inner_text("#finding") == result.finding
+        assert all(step.text.split("  ")[0].rstrip(":") in page.inner_text("main") for step in result.explanation.steps)
         assert page.inner_text("#structure h2 >> nth=0") == f"Candidate {result.recommended.id} recommended"
         assert all(name in page.text_content("#graph") for name in (runs.STATE, runs.INPUT, runs.OUTPUT))
         assert runs.OUTPUT in page.text_content("#simulation")
@@ -95,7 +96,8 @@ class TestInOneBrowser:
         assert runs.PARAMETER in page.inner_text("#estimates")
         assert page.inner_text("main").count(runs.FILE) >= 2
         assert page.locator(INJECTED).count() == 0
-        assert page.locator(".js-plotly-plot").count() == len(figures.__all__) + 1  # The test data has a plot too.
+        plots = page.locator(".js-plotly-plot").count() - page.locator("#explanation .js-plotly-plot").count()
+        assert plots == len(figures.__all__) + 1  # The test data has a plot too.
         assert page.locator(".modebar-btn").count() > 0 == page.locator(".modebar-btn[data-title*='hare' i]").count()
 
     def test_a_click_on_the_pareto_plot_changes_the_graph(self, page, result):
@@ -124,9 +126,33 @@ class TestInOneBrowser:
             page.click("#candidates th >> nth=0")
             assert page.locator("#candidates td:first-child").all_inner_texts() == list(map(str, order))
 
+    def test_the_steps_come_first_and_light_up_and_fit_a_phone(self, browser, result, tmp_path):
+        with report(browser, explained(result), tmp_path) as page:
+            assert page.inner_text("#finding").startswith("Your model lacks 3 things, which explain 99.96 %")
+            assert page.locator(".step .tag").all_inner_texts() == ["firm", "has a rival", "firm"]
+            second = page.inner_text(".step >> nth=1")
+            assert all(text in second for text in (f"a sine of {runs.STATE}", "0.25 → 0.1", "96 %", "the data"))
+            assert all(name in page.text_content("#equations") for name in (runs.STATE, runs.INPUT, runs.PARAMETER))
+            assert page.locator(INJECTED).count() == 0
+            assert "step2" in page.text_content("#wiring") and "step1" not in page.text_content("#wiring")
+            halos = set()
+            for number, new in enumerate(("2]", "0.15", "+0.3")):
+                page.hover(f".step h2 >> nth={number}")
+                assert new in page.text_content("#equations .lit")
+                halos.add(shape(page, "wiring", "differs"))
+            page.hover("h1")
+            assert page.locator(".lit").count() == 0
+            assert len(halos - {shape(page, "wiring", "differs")}) == 3
+            page.click(".step h2 >> nth=1")
+            page.hover("h1")
+            assert "0.15" in page.text_content("#equations .lit")
+            page.set_viewport_size({"width": 375, "height": 700})
+            page.wait_for_function("document.documentElement.scrollWidth === 375")
+
     def test_a_run_in_which_everything_failed(self, browser, result, tmp_path):
         failed = Candidate(0, result.recommended.structure, "failed", 5, 0.1, 0, "start", reason=f"{runs.INPUT} is NaN")
         nothing = replace(result, candidates=(failed,), recommended=None, evidence=None, test=None, _entries={})
+        nothing = replace(nothing, explanation=None)
         with report(browser, nothing, tmp_path) as page:
             assert page.inner_text("#finding") == "No candidate could be trained."
             assert failed.reason in page.inner_text(".warnings")
@@ -134,7 +160,7 @@ class TestInOneBrowser:
 
     def test_a_run_that_was_stopped_before_any_candidate(self, browser, result, tmp_path):
         empty = replace(result, candidates=(), recommended=None, evidence=None, test=None, state="interrupted")
-        with report(browser, empty, tmp_path) as page:
+        with report(browser, replace(empty, explanation=None), tmp_path) as page:
             assert page.inner_text("#finding") == "No candidate has finished."
             assert "interrupted" in page.inner_text(".warnings")
 

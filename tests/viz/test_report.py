@@ -12,6 +12,7 @@ from graphaug.errors import InputError
 from graphaug.viz import payload
 from graphaug.viz.report import write_report
 from tests.viz import runs
+from tests.viz.explained import explained
 from tests.viz.structures import chain
 
 
@@ -50,6 +51,21 @@ def test_past_the_budget_the_weakest_are_drawn_at_block_level(result, monkeypatc
     best, *_, worst = sorted(crowd.candidates[len(result.candidates) :], key=lambda candidate: candidate.score.loss)
     assert best.id in in_full
     assert worst.id not in in_full
+
+
+def opening(result, folder):
+    text = write_report(result, folder / "report.html").read_text(encoding="utf-8")
+    return text[text.index("<h1") : text.index('<div id="opening">')]
+
+
+def test_the_opening_tells_what_there_is_to_tell(result, tmp_path):
+    assert "Your model is enough" in (sound := opening(explained(result, steps=()), tmp_path))
+    assert "<section" not in sound
+    unloaded = opening(replace(explained(result, model=None), evidence=None, state="running"), tmp_path)
+    assert unloaded.count('class="step"') == 3
+    assert "<math" not in unloaded and "gains little" not in unloaded
+    fitted = replace(result, explanation=None, evidence=replace(result.evidence, finding="A fit <says> this."))
+    assert ">A fit &lt;says&gt; this.</h1>" in opening(fitted, tmp_path)
 
 
 def test_a_result_without_a_folder_needs_a_path(result):
