@@ -7,6 +7,7 @@ from typing import Any
 from graphaug.arrays import Array
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.model.encoder import Encoder
+from graphaug.model.uncertain.uncertainty import Uncertainty
 from graphaug.physics.baseline import Baseline
 from graphaug.structure.structure import Structure
 
@@ -22,8 +23,12 @@ class Fitted:
     columns: Mapping[str, str | int] = field(default_factory=dict)
     reading: Mapping[str, Any] = field(default_factory=dict)
     notes: Mapping[str, Any] = field(default_factory=dict)
+    uncertainty: Uncertainty | None = None
 
     def __post_init__(self) -> None:
+        known = self.uncertainty
+        if known and not (known.dynamics is self.dynamics and known.parameters is self.parameters):
+            object.__setattr__(self, "uncertainty", None)  # It is that of the model from which this one was made.
         # A matrix product rounds differently in another memory order, and a saved model must simulate to the last bit.
         encoder = self.encoder
         if not all(weights.flags.c_contiguous for weights in (encoder.weights, *(w for w, _ in encoder.layers))):
