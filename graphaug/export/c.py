@@ -61,7 +61,7 @@ _HEADER = """\
 #define {NAME}_SAMPLE_TIME {model.sample_time!r}
 #define {NAME}_ENCODER_SAMPLES {model.samples}
 #define {NAME}_ENCODER_LAG {model.lag}
-
+{memory}
 #ifdef __cplusplus
 extern "C" {{
 #endif
@@ -134,6 +134,7 @@ def _header(model: Exported, name: str) -> str:
         ny=len(model.outputs),
         step=_signature(model.step, name),
         encode=_signature(model.encode, name),
+        memory=f"#define {name.upper()}_FILTER_MEMORY {model.filter_memory}\n" * bool(model.filter),
         further="".join(f"\n/* {shapes(more)} */\n{_signature(more, name)};\n" for more in further_routines(model)),
     )
 

@@ -40,7 +40,7 @@ _LINKS = """\
 
 
 def fmu_files(model: Model, path: Path) -> dict[Path, bytes]:
-    description, name = exported(model), c_name(path)
+    description, name = exported(model, with_filter=False), c_name(path)
     header, source = c_texts(description, name)
     guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, source)}}}"
     interface = _LINKS.format(mark=MARK, name=name, NAME=name.upper(), guid=guid)

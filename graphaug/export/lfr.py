@@ -11,7 +11,8 @@ from graphaug.arrays import Array
 from graphaug.lfr.normalisation import Scaling
 from graphaug.lfr.units import shifts
 from graphaug.model.model import Model
-from graphaug.model.wires import affine_weights, units_of
+from graphaug.model.uncertain.uncertainty import NoiseModel
+from graphaug.model.wires import affine_weights, state_units, units_of
 from graphaug.structure.matrices import mask
 from graphaug.structure.ports import ONE, Port
 
@@ -66,6 +67,8 @@ def lfr_arrays(model: Model) -> dict[str, Array]:
             arrays[f"{kind}_names"] = np.array([port.block for port in places if port.kind == kind], dtype=str)
     if structure.timing:
         arrays |= _timing(model)
+    if model.uncertainty:
+        arrays |= _noise(model, model.uncertainty.noise)
     physical = model.physical_parameters
     arrays |= {"parameter_names": np.array(list(physical), dtype=str), "parameters": list(physical.values())}
     return {key: np.asarray(value) for key, value in (arrays | _learned_blocks(model)).items()}
@@ -92,6 +95,18 @@ def _timing(model: Model) -> dict[str, Any]:
         fraction = model.parameters[model.dynamics.layout.delays[each.input]] if each.free else each.fraction
         delays[each.input], holds[each.input] = (each.whole + fraction) * model.sample_time, each.hold
     return {"u_delays": delays, "u_holds": np.array(holds, dtype=str)}
+
+
+def _noise(model: Model, noise: NoiseModel) -> dict[str, Array]:
+    states, outputs = state_units(model.dynamics).scale, model.dynamics.normalisation.y.scale
+    return {
+        "process_variance": noise.process * states**2,
+        "disturbance_variance": noise.disturbance * outputs**2,
+        "disturbance_poles": noise.poles,
+        "sensor_variance": noise.sensor * outputs**2,
+        "sensor_growth": noise.growth,
+        "parameter_covariance": model.covariance,
+    }
 
 
 def _of_kind(ports: Sequence[Port], kind: str) -> list[bool]:

@@ -13,7 +13,7 @@ def further_routines(model: Exported) -> list[Routine]:
             routine,
             results={name + "_next" * (name in routine.arguments): nodes for name, nodes in routine.results.items()},
         )
-        for routine in getattr(model, "extra", ())
+        for routine in model.extra
     ]
 
 
@@ -26,7 +26,7 @@ def routine_path(path: Path, routine: Routine) -> Path:
 
 
 def shapes(routine: Routine) -> str:
-    """For a comment, such as "x (2), u (3 by 1) -> y (1)"."""
+    """For a comment, such as "x (2), u (3 by 1) -> y (1)", after what the routine is for."""
     arguments = (f"{name} ({' by '.join(map(str, shape)) or 1})" for name, shape in routine.arguments.items())
     results = (f"{name} ({len(nodes)})" for name, nodes in routine.results.items())
-    return f"{', '.join(arguments)} -> {', '.join(results)}"
+    return f"{routine.purpose}{', '.join(arguments)} -> {', '.join(results)}"

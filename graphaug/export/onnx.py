@@ -124,6 +124,7 @@ def _serialised(routine: Routine, model: Exported) -> bytes:
     )
     facts = {key: getattr(model, key) for key in ("states", "inputs", "outputs", "sample_time")}
     facts |= {"default_state": model.default_state.tolist(), "encoder_samples": model.samples, "encoder_lag": model.lag}
+    facts |= {"filter_memory": model.filter_memory} if model.filter else {}
     helper.set_model_props(whole, {key: json.dumps(value) for key, value in facts.items()})
     return bytes(whole.SerializeToString())
 

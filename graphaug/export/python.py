@@ -150,6 +150,7 @@ def _constants(writer: Writer, model: Exported, array: str) -> str:
         f"SAMPLE_TIME = {model.sample_time!r}",
         f"ENCODER_SAMPLES = {model.samples}",
         f"ENCODER_LAG = {model.lag}",
+        *[f"FILTER_MEMORY = {model.filter_memory}"] * bool(model.filter),
         f"DEFAULT_STATE = {array}([{writer.numbers(model.default_state)}])",
         "PARAMETERS = {  # the estimated physical parameters",
         *(

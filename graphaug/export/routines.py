@@ -8,6 +8,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.errors import InputError
+from graphaug.export.filter import MOST_STATES, Estimate, Filter
 from graphaug.export.layers import layer, with_layers
 from graphaug.expression.node import Node, apply, constant, substitute, variables
 from graphaug.expression.serial import merged
@@ -31,6 +32,7 @@ class Routine:
     name: str
     arguments: dict[str, tuple[int, ...]]
     results: dict[str, list[Node]]
+    purpose: str = ""
 
     @property
     def roots(self) -> list[Node]:
@@ -51,9 +53,19 @@ class Exported:
     default_state: Array
     samples: int
     lag: int
+    filter: Routine | None = None
+
+    @property
+    def extra(self) -> tuple[Routine, ...]:
+        return (self.filter,) if self.filter else ()
+
+    @property
+    def filter_memory(self) -> int:
+        """The length of the filter's memory; 0 if there is no filter."""
+        return self.filter.arguments["memory"][0] if self.filter else 0
 
 
-def exported(model: Model) -> Exported:
+def exported(model: Model, with_filter: bool = True) -> Exported:
     dynamics, encoder = model.dynamics, model.encoder
     if not dynamics.traced:
         raise InputError(
@@ -72,6 +84,7 @@ def exported(model: Model) -> Exported:
         dynamics.memory.started(states.restore(encoder.start)),
         encoder.samples,
         encoder.lag,
+        _filter(model, states) if with_filter else None,
     )
 
 
@@ -124,15 +137,40 @@ def _encode(model: Model, states: Scaling) -> Routine:
     return Routine("encode", dict(arguments), {"x": _restored(x, states) + remembered + flags})
 
 
+def _filter(model: Model, states: Scaling) -> Routine | None:
+    """None for a model with no noise model, or with too many states."""
+    dynamics, scalings, count = model.dynamics, model.dynamics.normalisation, model.structure.state_count
+    if model.uncertainty is None or count + len(model.output_names) > MOST_STATES:
+        return None
+    halves, memory = Filter(model, model.uncertainty.noise), dynamics.memory
+    sizes = {"x": len(model.state_names), "memory": halves.memory_size}
+    sizes |= {"u": len(model.input_names), "y": len(model.output_names)}
+    x, kept, u, y = (variables(name, size) for name, size in sizes.items())
+    window = memory.window(_row(x), _row(u), _GRAPHS)[0]
+    units = Scaling(steady(dynamics, scalings.u.offset), steady(dynamics, scalings.u.scale))
+    now, last = (_normalised(window[memory.channels(age)], units) for age in (0, memory.lag))
+    estimate = halves.recalled(_normalised(x[:count], states), kept)
+    if memory.lag:
+        pairs = zip(estimate, halves.advanced(estimate, last), strict=True)
+        estimate = Estimate(*(_GRAPHS.choose(_row([x[-2] + x[-1]])[0], stays, moves) for stays, moves in pairs))
+    estimate = halves.corrected(estimate, now, _normalised(y, scalings.y))
+    if not memory.lag:
+        estimate = halves.advanced(estimate, now)
+    following = [*_restored(estimate.state[:count], states), *window[memory.shifted], *[constant(0.0)] * memory.flags]
+    results = {"x_next": following, "memory_next": halves.remembered(estimate)}
+    purpose = "`step`, corrected by the measured y. Start with a memory of zeros. "
+    return Routine("filter", {name: (size,) for name, size in sizes.items()}, results, purpose)
+
+
 def _row(nodes: Sequence[Node]) -> Array:
     return np.array([nodes], dtype=object)
 
 
-def _normalised(nodes: Sequence[Node], scaling: Scaling) -> list[Node]:
+def _normalised(nodes: Sequence[Node] | Array, scaling: Scaling) -> list[Node]:
     return list(scaling.normalise(np.array(nodes, dtype=object)))
 
 
-def _restored(nodes: Sequence[Node], scaling: Scaling) -> list[Node]:
+def _restored(nodes: Sequence[Node] | Array, scaling: Scaling) -> list[Node]:
     return list(scaling.restore(np.array(nodes, dtype=object)))
 
 

@@ -1,6 +1,7 @@
 """The arguments of a model's methods, checked and copied into plain arrays."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from graphaug.data.records.selection import CONVENTIONAL, Request, select
 from graphaug.errors import InputError
 from graphaug.signals import Signals
 from graphaug.structure.block import is_count
+
+USUAL_LEVEL = 0.95
 
 
 def samples(given: Any, kind: str, signals: Signals, columns: Mapping[str, str | int]) -> Array:
@@ -76,6 +79,15 @@ def count(given: Any, label: str, least: int) -> int:
     if not is_count(given) or given < least:
         raise InputError(f"{label} is {given!r:.60}. Give a whole number of samples, {least} or more.")
     return int(given)
+
+
+def level(given: Any) -> float:
+    """The probability of a band; True stands for the usual one."""
+    if given is True:
+        return USUAL_LEVEL
+    if not isinstance(given, Real) or not 0 < float(given) < 1:
+        raise InputError(f"bands is {given!r:.60}. Give a probability between 0 and 1, such as {USUAL_LEVEL}.")
+    return float(given)
 
 
 def _named(given: Any, request: Request) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -23,7 +23,10 @@ from graphaug.model.notes import plain_notes
 from graphaug.model.prediction import predictions
 from graphaug.model.simulation import Run, free_run, normalised, paths_to
 from graphaug.model.stored.file import save
-from graphaug.model.trajectory import Trajectory, is_sound, trajectory_of, warn_of_divergence
+from graphaug.model.trajectory import Trajectory, is_sound, sound_samples, trajectory_of, warn_of_divergence
+from graphaug.model.uncertain.bands import Bands, bands_around, filtered_predictions, run_variances
+from graphaug.model.uncertain.extent import warn_beyond_range
+from graphaug.model.uncertain.filtering import filtered_state, uncertainty_of
 from graphaug.model.wires import one_step, public_units
 
 if TYPE_CHECKING:
@@ -40,25 +43,49 @@ class Model(Fitted):
     initial state. `columns` and `reading` say how the training files were read, and `notes` are the user's own.
     """
 
-    def simulate(self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None) -> Array:
+    @overload
+    def simulate(self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None) -> Array: ...
+
+    @overload
+    def simulate(
+        self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None, bands: float
+    ) -> Bands: ...
+
+    def simulate(
+        self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None, bands: Any = False
+    ) -> Array | Bands:
         """The free-run outputs (samples, outputs) for the inputs `u`, or for `u` samples if there are no inputs.
 
         The run starts from the state that the first `warmup` rows of the measured `y` point to, from `initial_state`,
-        or, with neither, where the training records started. If it blows up, a warning says where.
+        or, with neither, where the training records started. A warning says where it blows up, or leaves the range of
+        the training data. With `bands`, a probability such as 0.95, the result is `Bands`.
         """
-        return trajectory_of(self.dynamics, self._run(u, y, warmup, initial_state)[0]).outputs
+        level = self._level(bands)
+        run, inputs, before, measured = self._run(u, y, warmup, initial_state)
+        outputs = trajectory_of(self.dynamics, run).outputs
+        if level is None:
+            return outputs
+        channels = driven(self.dynamics, Record(inputs, inputs[:, :0])).u[before:]
+        with np.errstate(all="ignore"):
+            return bands_around(self, outputs, run_variances(self, run, channels, measured), level)
 
     def trajectory(self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None) -> Trajectory:
         """As `simulate`, with the states."""
-        run, inputs, before = self._run(u, y, warmup, initial_state)
+        run, inputs, before, _ = self._run(u, y, warmup, initial_state)
         states = public_states(self, run, inputs, np.arange(len(run.states)), before)
         return trajectory_of(self.dynamics, replace(run, states=states))
 
-    def estimate_state(self, u: Any, y: Any, *, warmup: int | None = None) -> Array:
-        """The state (states,) at the sample after the last row of `u` and `y`, from their last `warmup` rows."""
+    def estimate_state(self, u: Any, y: Any, *, warmup: int | None = None, filter: bool = False) -> Array:
+        """The state (states,) at the sample after the last row of `u` and `y`, from their last `warmup` rows.
+
+        With `filter`, it is a Kalman filter's estimate, by default from all the rows.
+        """
         record, measured = self._record(u, y)
         if measured != len(record):
             raise InputError(f"u has {len(record)} samples and y has {measured}. Give both for the same samples.")
+        if filter:
+            past = record if warmup is None else record.part(max(measured - self._past(warmup), 0), measured)
+            return self._states.restore(filtered_state(self, past))
         path = paths_to(self, record, np.array([measured]), min(self._past(warmup), measured))[0]
         last = len(path) - 1
         state = public_states(self, Run(0, path, record.y[:0]), record.u, np.array([last]), measured - last)
@@ -78,15 +105,38 @@ class Model(Fitted):
         following, y = self._states.restore(following), self.dynamics.normalisation.y.restore(y)
         return (following, y) if batch else (following[0], y[0])
 
-    def predict(self, u: Any, y: Any, steps: int = 1, *, warmup: int | None = None) -> Array:
+    @overload
+    def predict(self, u: Any, y: Any, steps: int = 1, *, warmup: int | None = None, filter: bool = False) -> Array: ...
+
+    @overload
+    def predict(
+        self, u: Any, y: Any, steps: int = 1, *, warmup: int | None = None, filter: bool = False, bands: float
+    ) -> Bands: ...
+
+    def predict(
+        self, u: Any, y: Any, steps: int = 1, *, warmup: int | None = None, filter: bool = False, bands: Any = False
+    ) -> Array | Bands:
         """Outputs (samples, outputs), where row k is predicted from the `warmup` measurements up to row k - steps.
 
-        Rows that have too short a past are NaN.
+        Rows that have too short a past are NaN. With `filter`, a Kalman filter reads all the measurements up to that
+        row. With `bands`, a probability such as 0.95, the result is the `Bands` of the filter's predictions.
         """
         record, measured = self._record(u, y)
-        steps = arguments.count(steps, "steps", 1)
-        ahead = predictions(self, driven(self.dynamics, record), measured, steps, self._past(warmup))
-        return self.dynamics.normalisation.y.restore(ahead)
+        steps, level = arguments.count(steps, "steps", 1), self._level(bands)
+        past, units = self._past(warmup), self.dynamics.normalisation.y
+        if level is None and not filter:
+            return units.restore(predictions(self, driven(self.dynamics, record), measured, steps, past))
+        ahead, variances = filtered_predictions(self, record, measured, steps, past, level is not None)
+        return units.restore(ahead) if level is None else bands_around(self, units.restore(ahead), variances, level)
+
+    @property
+    def covariance(self) -> Array:
+        """That of the `physical_parameters`, in their order: 0 for a fixed one, and NaN if the model is too large."""
+        root, parameters = uncertainty_of(self).root, self.baseline.parameters
+        free = [i for i, parameter in enumerate(parameters) if not parameter.fixed]
+        matrix = np.zeros((len(parameters), len(parameters)))
+        matrix[np.ix_(free, free)] = root[: len(free)] @ root[: len(free)].T if root.size else np.nan
+        return matrix
 
     def linearize(self, x: Any = None, u: Any = None, *, block: str | None = None) -> Linearisation:
         """The model, or one learned `block` with its extra states, around a point; by default the data's centre."""
@@ -131,6 +181,12 @@ class Model(Fitted):
             return self._states.normalise(self.dynamics.memory.started(read(given, label, own)))
         return self._states.normalise(read(given, label, self.state_names))
 
+    def _level(self, bands: Any) -> float | None:
+        if bands is None or bands is False:
+            return None
+        uncertainty_of(self)
+        return arguments.level(bands)
+
     def _past(self, warmup: int | None) -> int:
         return max(self.warmup, 1) if warmup is None else arguments.count(warmup, "warmup", 1)
 
@@ -144,12 +200,17 @@ class Model(Fitted):
         outputs[: len(given)] = given
         return normalised(self.dynamics.normalisation, Record(inputs, outputs)), len(given)
 
-    def _run(self, u: Any, y: Any, warmup: int | None, initial_state: Any) -> tuple[Run, Array, int]:
-        """The run, its normalised inputs, and how many rows of those lie before it."""
+    def _run(self, u: Any, y: Any, warmup: int | None, initial_state: Any) -> tuple[Run, Array, int, Array | None]:
+        """The run, its normalised inputs, how many rows of those lie before it, and the outputs that it read."""
         record, measured = self._record(u, y)
         warmup = self.warmup if warmup is None else arguments.count(warmup, "warmup", 0)
         if initial_state is None:
-            return free_run(self, record, min(warmup, measured)), record.u, 0
-        if y is not None:
+            read = record.y[: min(warmup, measured)]
+            run, inputs, before = free_run(self, record, len(read)), record.u, 0
+        elif y is not None:
             raise InputError("Both y and initial_state say where the simulation starts. Give one of them.")
-        return continued(self, self._state(initial_state, "initial_state"), record.u)
+        else:
+            read, (run, inputs, before) = None, continued(self, self._state(initial_state, "initial_state"), record.u)
+        if sound_samples(run) == len(record):  # Or else the warning of the blow-up says all.
+            warn_beyond_range(self, record.u, run.outputs)
+        return run, inputs, before, read

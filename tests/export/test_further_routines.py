@@ -64,7 +64,7 @@ def in_onnx(files):
 )
 def test_a_further_routine_is_written(to, suffix, run, tmp_path, monkeypatch):
     model = case("rates")
-    listed = SimpleNamespace(**vars(exported(model)) | {"extra": (blend(),)})
+    listed = SimpleNamespace(**vars(exported(model)) | {"extra": (blend(),), "filter_memory": 0})
     monkeypatch.setattr(f"graphaug.export.{to}.exported", lambda _: listed)
     x, spread = (np.ravel(np.array(result)) for result in run(export(model, to, tmp_path / f"plant.{suffix}")))
     np.testing.assert_allclose(x, WEIGHTS @ [0.5, 1.0] + 1)

@@ -10,6 +10,7 @@ import numpy as np
 from graphaug.export.formats import FORMATS, export
 from tests.export.consumers import GCC
 from tests.export.models import measurements, random_model
+from tests.model.noisy import noisy
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -21,7 +22,7 @@ def examples(page, language):
 def test_the_examples(tmp_path, monkeypatch):
     physics = {}
     exec(examples("physics.md", "python"), physics)
-    model = random_model(physics["spring"], "S-DP")
+    model = noisy(random_model(physics["spring"], "S-DP"))
     for to in ("c", "python", "casadi", "onnx", "fmu"):
         export(model, to, tmp_path / f"plant{FORMATS[to].suffix}")
     monkeypatch.chdir(tmp_path)

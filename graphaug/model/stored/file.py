@@ -11,7 +11,7 @@ from graphaug.model.fitted import Fitted
 from graphaug.model.stored.serial import to_json
 
 SUFFIX = ".graphaug"
-# Format 2 may hold notes, and a structure of format 2.
+# Format 2 may hold notes, the model's uncertainty, and a structure of format 2.
 FORMAT = 2
 
 

@@ -3,20 +3,18 @@
 Nothing that is read is trusted: the compiled kernels do not check their indices, so every size is checked here.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from graphaug.arrays import Array
 from graphaug.errors import InputError
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.normalisation import Normalisation, Scaling
 from graphaug.model.encoder import Encoder
 from graphaug.model.fitted import Fitted
 from graphaug.model.notes import plain_notes
+from graphaug.model.stored.arrays import from_list, to_list
+from graphaug.model.stored.uncertainty import uncertainty_from_json, uncertainty_to_json
 from graphaug.physics.baseline import Baseline
 from graphaug.physics.checks import MAX_SUBSTEPS
 from graphaug.signals import Signals
@@ -40,16 +38,17 @@ def to_json(model: Fitted) -> dict[str, Any]:
         "reading": dict(model.reading),
         **({"notes": dict(model.notes)} if model.notes else {}),
         "normalisation": {
-            **{key: {"offset": _flat(one.offset), "scale": _flat(one.scale)} for key, one in scalings.items()},
-            "pace": _flat(units.pace),
+            **{key: {"offset": to_list(one.offset), "scale": to_list(one.scale)} for key, one in scalings.items()},
+            "pace": to_list(units.pace),
         },
-        "parameters": _flat(model.parameters),
+        "parameters": to_list(model.parameters),
         "encoder": {
             "lag": int(encoder.lag),
-            **{key: _flat(getattr(encoder, key)) for key in _ENCODER_ARRAYS},
-            "layers": [[_flat(weights), _flat(biases)] for weights, biases in encoder.layers],
+            **{key: to_list(getattr(encoder, key)) for key in _ENCODER_ARRAYS},
+            "layers": [[to_list(weights), to_list(biases)] for weights, biases in encoder.layers],
             "measured": [[int(state), int(output)] for state, output in encoder.measured],
         },
+        **({"uncertainty": uncertainty_to_json(model.uncertainty)} if model.uncertainty else {}),
     }
 
 
@@ -64,17 +63,19 @@ def from_json(stored: Any, original: Baseline | None, modules: Mapping[str, Any]
         baseline,
         structure,
         _normalisation(stored["normalisation"], baseline.signals),
-        float(_array([stored["sample_time"]], "sample_time", 1, positive=True)[0]),
+        float(from_list([stored["sample_time"]], "sample_time", 1, positive=True)[0]),
         _whole(stored["substeps"], "substeps", 1, MAX_SUBSTEPS),
     )
+    parameters = from_list(stored["parameters"], "parameters", len(baseline.estimated) + structure.parameter_count)
     return Fitted(
         dynamics,
-        _array(stored["parameters"], "parameters", len(baseline.estimated) + structure.parameter_count),
+        parameters,
         _encoder(stored["encoder"], structure),
         _whole(stored["warmup"], "warmup", 0, _MOST_SAMPLES),
         _table(stored["columns"], "columns", (str, int)),
         _table(stored["reading"], "reading", (str, int, float, bool, list, type(None))),
         plain_notes(stored.get("notes", {})),
+        uncertainty_from_json(stored["uncertainty"], dynamics, parameters) if "uncertainty" in stored else None,
     )
 
 
@@ -104,11 +105,11 @@ def _with_module(block: Block, module: Any) -> Block:
 def _normalisation(stored: Any, signals: Signals) -> Normalisation:
     def scaling(key: str, size: int) -> Scaling:
         offset, scale = stored[key]["offset"], stored[key]["scale"]
-        return Scaling(_array(offset, f"{key} offset", size), _array(scale, f"{key} scale", size, positive=True))
+        return Scaling(from_list(offset, f"{key} offset", size), from_list(scale, f"{key} scale", size, positive=True))
 
     states = len(signals.states)
     u, y, x = scaling("u", len(signals.inputs)), scaling("y", len(signals.outputs)), scaling("x", states)
-    return Normalisation(u, y, x, _array(stored["pace"], "pace", states))
+    return Normalisation(u, y, x, from_list(stored["pace"], "pace", states))
 
 
 def _encoder(stored: Any, structure: Structure) -> Encoder:
@@ -117,37 +118,24 @@ def _encoder(stored: Any, structure: Structure) -> Encoder:
     past = width = lag * (outputs + len(structure.signals.inputs))
     layers = []
     for weights, biases in stored["layers"]:
-        layers.append((_array(weights, "layer", len(biases), width), _array(biases, "layer", len(biases))))
+        layers.append((from_list(weights, "layer", len(biases), width), from_list(biases, "layer", len(biases))))
         width = len(biases)
     if layers and width != states:
         raise ValueError("the encoder's last layer does not give the states")
     return Encoder(
         lag=lag,
-        weights=_array(stored["weights"], "weights", states, past),
-        bias=_array(stored["bias"], "bias", states),
-        covariance=_array(stored["covariance"], "covariance", states, states),
-        noise=_array(stored["noise"], "noise", outputs, positive=True),
-        start=_array(stored["start"], "start", states),
-        spread=_array(stored["spread"], "spread", states, states),
+        weights=from_list(stored["weights"], "weights", states, past),
+        bias=from_list(stored["bias"], "bias", states),
+        covariance=from_list(stored["covariance"], "covariance", states, states),
+        noise=from_list(stored["noise"], "noise", outputs, positive=True),
+        start=from_list(stored["start"], "start", states),
+        spread=from_list(stored["spread"], "spread", states, states),
         layers=tuple(layers),
         measured=tuple(
             (_whole(state, "measured", 0, states - 1), _whole(output, "measured", 0, outputs - 1))
             for state, output in stored["measured"]
         ),
     )
-
-
-def _flat(values: Array) -> list[float]:
-    return np.asarray(values, float).ravel().tolist()
-
-
-def _array(stored: Any, name: str, *shape: int, positive: bool = False) -> Array:
-    if not isinstance(stored, list) or len(stored) != math.prod(shape) or not set(map(type, stored)) <= {float, int}:
-        raise ValueError(f'"{name}" is not {math.prod(shape)} numbers')
-    values = np.array(stored, float).reshape(shape)
-    if not np.isfinite(values).all() or (positive and not (values > 0).all()):
-        raise ValueError(f'"{name}" is not finite{" and positive" if positive else ""}')
-    return values
 
 
 def _whole(stored: Any, name: str, least: int, most: int) -> int:
