@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.terms import Term
+from graphaug.explain.library.terms import Term
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.executor import Executor
 from graphaug.training.levenberg.descent import Fit

@@ -9,18 +9,18 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
-from graphaug.explain.anatomy import Anatomy
 from graphaug.explain.bench import Bench
 from graphaug.explain.explanation import Explanation, Step, Value
-from graphaug.explain.families import DELAY, NETWORK
 from graphaug.explain.finishing import Finished, finish, ordered, standard_errors, with_whole_delays
 from graphaug.explain.firmness import Jury
 from graphaug.explain.fitting import FINE, Fitter
-from graphaug.explain.physics import Evaluated
+from graphaug.explain.library.anatomy import Anatomy
+from graphaug.explain.library.families import DELAY, NETWORK
+from graphaug.explain.library.physics import Evaluated
+from graphaug.explain.library.terms import Term, block_name, indices_of
 from graphaug.explain.rules import Rules
 from graphaug.explain.selection import Selection
 from graphaug.explain.sentences import Wording
-from graphaug.explain.terms import Term, block_name, indices_of
 from graphaug.lfr.equations import equation_texts
 from graphaug.model.model import Model
 from graphaug.structure.wiring import extra_state_names

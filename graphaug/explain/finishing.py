@@ -10,10 +10,10 @@ from graphaug.arrays import Array
 from graphaug.errors import TrainingError
 from graphaug.explain.account import Account
 from graphaug.explain.bench import Bench
-from graphaug.explain.families import DELAY
 from graphaug.explain.fitting import FINE, Fitter
+from graphaug.explain.library.families import DELAY
+from graphaug.explain.library.terms import Term
 from graphaug.explain.prices import Prices
-from graphaug.explain.terms import Term
 from graphaug.model.model import Model
 from graphaug.structure.formula import Constant
 from graphaug.training.levenberg.normal_equations import accumulate, reduce

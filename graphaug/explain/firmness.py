@@ -6,8 +6,8 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account
+from graphaug.explain.library.terms import Term, indices_of
 from graphaug.explain.prices import Prices
-from graphaug.explain.terms import Term, indices_of
 from graphaug.expression.node import evaluate
 from graphaug.lfr.equations import corrected
 

@@ -9,9 +9,9 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
 from graphaug.explain.bench import Bench
-from graphaug.explain.families import DELAY, NETWORK
+from graphaug.explain.library.families import DELAY, NETWORK
+from graphaug.explain.library.terms import Term, indices_of, parameters_of, structure_of, whole_delay, with_parameters
 from graphaug.explain.prices import Prices
-from graphaug.explain.terms import Term, indices_of, parameters_of, structure_of, whole_delay, with_parameters
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model

@@ -6,12 +6,12 @@ from math import inf
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.anatomy import Anatomy
 from graphaug.explain.bench import Bench
-from graphaug.explain.families import BRISTLE, DELAY, HOLDS, HYSTERESIS, LAG, MASS, MEMORY, STORE, Family
-from graphaug.explain.features import Trial, sized
+from graphaug.explain.library.anatomy import Anatomy
+from graphaug.explain.library.families import BRISTLE, DELAY, HOLDS, HYSTERESIS, LAG, MASS, MEMORY, STORE, Family
+from graphaug.explain.library.features import Trial, sized
+from graphaug.explain.library.terms import Signal
 from graphaug.explain.responses import Linearised
-from graphaug.explain.terms import Signal
 from graphaug.structure.formula import Constant
 
 _TIME_CONSTANTS, _FREQUENCIES, _DAMPINGS = 9, 24, (0.03, 0.2)

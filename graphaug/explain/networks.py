@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from graphaug.explain.account import Account, Start
-from graphaug.explain.anatomy import Anatomy
-from graphaug.explain.families import NETWORK
-from graphaug.explain.terms import NETWORK_UNITS, Signal, Site, Term
+from graphaug.explain.library.anatomy import Anatomy
+from graphaug.explain.library.families import NETWORK
+from graphaug.explain.library.terms import NETWORK_UNITS, Signal, Site, Term
 from graphaug.structure.formula import Constant
 from graphaug.structure.ports import Port
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account
-from graphaug.explain.terms import Term
+from graphaug.explain.library.terms import Term
 from graphaug.training.noise.likelihood import Noise
 from graphaug.training.windows import Windows, correlation_length
 

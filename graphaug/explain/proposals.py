@@ -9,16 +9,16 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
-from graphaug.explain.anatomy import Anatomy
 from graphaug.explain.bench import Bench
-from graphaug.explain.families import ADDED, LAG, LINEAR, MEMORY, OFFSET, REPLACING, SCALING, STORE
-from graphaug.explain.features import Library, Trial
+from graphaug.explain.library.anatomy import Anatomy
+from graphaug.explain.library.families import ADDED, LAG, LINEAR, MEMORY, OFFSET, REPLACING, SCALING, STORE
+from graphaug.explain.library.features import Library, Trial
+from graphaug.explain.library.physics import Direction
+from graphaug.explain.library.terms import Site, Term
 from graphaug.explain.memories import Memories
-from graphaug.explain.physics import Direction
 from graphaug.explain.prices import Prices
 from graphaug.explain.responses import PROBES, Linearised
 from graphaug.explain.rules import Rules
-from graphaug.explain.terms import Site, Term
 
 # How many trials get an exact score: the best of all, the best beside an offset, and the best of each family.
 _BEST, _WITH_OFFSET, _OF_FAMILY = 130, 30, 3

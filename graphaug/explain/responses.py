@@ -13,7 +13,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account
-from graphaug.explain.physics import Direction, Evaluated
+from graphaug.explain.library.physics import Direction, Evaluated
 from graphaug.expression.node import constant, evaluate, variables
 from graphaug.lfr.drive import course, tap_columns
 from graphaug.lfr.units import unit

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from graphaug.explain.families import DELAY, Family
-from graphaug.explain.own_terms import own_family
-from graphaug.explain.terms import Term
+from graphaug.explain.library.families import DELAY, Family
+from graphaug.explain.library.own_terms import own_family
+from graphaug.explain.library.terms import Term
 from graphaug.settings import SearchSettings
 from graphaug.structure.ports import Port
 from graphaug.training.problem import Problem

@@ -9,15 +9,15 @@ from itertools import islice
 import numpy as np
 
 from graphaug.explain.account import Account, Start
-from graphaug.explain.anatomy import Anatomy
-from graphaug.explain.families import DELAY, HOLDS, KIN
 from graphaug.explain.fitting import FINE, ROUGH, Fitter
+from graphaug.explain.library.anatomy import Anatomy
+from graphaug.explain.library.families import DELAY, HOLDS, KIN
+from graphaug.explain.library.terms import Term
 from graphaug.explain.networks import networks
 from graphaug.explain.prices import CHANCE, Prices
 from graphaug.explain.proposals import Proposal, Scout
 from graphaug.explain.responses import Linearised
 from graphaug.explain.rules import Rules
-from graphaug.explain.terms import Term
 from graphaug.training.levenberg.descent import Effort
 
 Key = frozenset[Term]

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from graphaug.explain import families
-from graphaug.explain.anatomy import Anatomy
-from graphaug.explain.terms import Signal, Term
+from graphaug.explain.library import families
+from graphaug.explain.library.anatomy import Anatomy
+from graphaug.explain.library.terms import Signal, Term
 from graphaug.expression.node import constant, substitute, variables
 from graphaug.expression.text import number_text, texts
 from graphaug.structure.formula import Formula

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from graphaug.compiled.warm_up import compile_kernels
 from graphaug.errors import TrainingError
-from graphaug.explain.own_terms import own_family
+from graphaug.explain.library.own_terms import own_family
 from graphaug.search.candidate import Candidate
 from graphaug.search.ranking import clearly_worse
 from graphaug.search.result import Result

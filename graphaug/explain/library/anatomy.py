@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from graphaug.explain.families import LAG, NAMED, OFFSET, Family
-from graphaug.explain.physics import Evaluated
-from graphaug.explain.terms import Signal, Site
+from graphaug.explain.library.families import LAG, NAMED, OFFSET, Family
+from graphaug.explain.library.physics import Evaluated
+from graphaug.explain.library.terms import Signal, Site
 from graphaug.expression.node import Node, topological
 from graphaug.structure.ports import H_BASE, Port
 from graphaug.structure.summary import signals_of

@@ -7,10 +7,10 @@ from itertools import combinations, islice, permutations, product
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.anatomy import FEW_STATES, Anatomy
-from graphaug.explain.families import LINEAR, PRODUCT, TRIPLE, Family, centre_of, suits
-from graphaug.explain.physics import Evaluated
-from graphaug.explain.terms import UNITY, Signal
+from graphaug.explain.library.anatomy import FEW_STATES, Anatomy
+from graphaug.explain.library.families import LINEAR, PRODUCT, TRIPLE, Family, centre_of, suits
+from graphaug.explain.library.physics import Evaluated
+from graphaug.explain.library.terms import UNITY, Signal
 from graphaug.expression.node import evaluate
 from graphaug.structure.formula import Constant, Formula
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.terms import Signal, Site
+from graphaug.explain.library.terms import Signal, Site
 from graphaug.expression.derivative import PARTIALS
 from graphaug.expression.node import Node, evaluate, topological
 from graphaug.physics.baseline import Baseline

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.families import DELAY, HOLDS, NETWORK, Family
+from graphaug.explain.library.families import DELAY, HOLDS, NETWORK, Family
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.signals import Signals
 from graphaug.structure.block import Block

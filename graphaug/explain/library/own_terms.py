@@ -8,7 +8,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.errors import InputError
-from graphaug.explain.families import Family
+from graphaug.explain.library.families import Family
 from graphaug.expression.node import evaluate
 from graphaug.signals import Signals
 from graphaug.structure.formula import INPUT, Constant, Formula
