@@ -1,7 +1,9 @@
 """A trained model that is open for editing. Additions start at zero, so a child begins by simulating as its parent."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -10,9 +12,13 @@ from graphaug.lfr.layout import lay_out
 from graphaug.model.model import Model
 from graphaug.structure.block import Block
 from graphaug.structure.canonical import relabelling
-from graphaug.structure.ports import Edge, Port
+from graphaug.structure.ports import PHYSICS, Edge, Port
+from graphaug.structure.pruning import live_edges
 from graphaug.structure.structure import Structure
+from graphaug.structure.wiring import Wiring
 from graphaug.training.move import Move
+
+_Kind = TypeVar("_Kind", bound=Wiring)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,16 +112,31 @@ class ModelEdit:
     def disconnect(self, port: Port) -> None:
         self.edges = {edge: value for edge, value in self.edges.items() if port not in edge[:2]}
 
-    def finish(self, ratio: float, family: str, description: str, repeat: Callable[[Model], Move]) -> Move:
-        """The edited model in canonical form, which drops whatever the edits left unused."""
-        blocks = tuple(
-            replace(net.block, inputs=net.bypass.shape[1], outputs=len(net.bypass), hidden=_hidden(net))
-            for net in self.nets.values()
-        )
+    def size(self) -> int:
+        """The parameters that `finish` would give, at a fraction of its cost."""
+        edges = list(self.edges)
+        if not self.edges.keys() >= set(self.parent.edges):
+            edges = live_edges(cast(Structure, self._edited(Wiring)))
+        used = {port for edge in edges for port in edge[:2] if port.block in self.nets}
+        sides = Counter((port.block, port.kind) for port in used)
+        blocks = [
+            net.block if net.block.is_opaque else _shaped(net, sides[name, "z"], sides[name, "w"])
+            for name, net in self.nets.items()
+            if sides[name, "w"]
+        ]
+        physical = len(self.physical) * any(edge.source.block in PHYSICS for edge in edges)
+        free = sum(edge.weight is None for edge in edges) + len(self.delays)
+        return physical + free + sum(block.parameter_count for block in blocks)
+
+    def _edited(self, kind: type[_Kind]) -> _Kind:
+        blocks = tuple(_shaped(net, net.bypass.shape[1], len(net.bypass)) for net in self.nets.values())
         parent = self.parent
         units = parent.state_units and parent.state_units + ((0.0, 1.0),) * (self.extra_states - parent.extra_states)
-        edited = Structure(parent.signals, tuple(self.edges), blocks, self.extra_states, "", parent.timing, units)
-        structure, renamed = relabelling(edited)
+        return kind(parent.signals, tuple(self.edges), blocks, self.extra_states, "", parent.timing, units)
+
+    def finish(self, ratio: float, family: str, description: str, repeat: Callable[[Model], Move]) -> Move:
+        """The edited model in canonical form, which drops whatever the edits left unused."""
+        structure, renamed = relabelling(self._edited(Structure))
         former = {new: old for old, new in renamed.items()}
         layout = lay_out(structure, len(self.physical))
         values = np.zeros(layout.size)
@@ -144,5 +165,6 @@ class ModelEdit:
         return Move(structure, values, origins, ratio, family, description, repeat)
 
 
-def _hidden(net: _Net) -> tuple[int, ...]:
-    return tuple(len(biases) for _, biases in net.layers[:-1])
+def _shaped(net: _Net, inputs: int, outputs: int) -> Block:
+    hidden = tuple(len(biases) for _, biases in net.layers[:-1])
+    return replace(net.block, inputs=inputs, outputs=outputs, hidden=hidden)

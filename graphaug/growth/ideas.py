@@ -27,10 +27,17 @@ class Idea:
     description: str
     edit: Callable[[ModelEdit], None]
 
-    def move(self, model: Model) -> Move:
+    @property
+    def ratio(self) -> float:
+        return max(1 - self.share, 0.02)
+
+    def draft(self, model: Model) -> ModelEdit:
         draft = ModelEdit(model)
         self.edit(draft)
-        return draft.finish(max(1 - self.share, 0.02), self.family, self.description, self.move)
+        return draft
+
+    def move(self, model: Model) -> Move:
+        return self.draft(model).finish(self.ratio, self.family, self.description, self.move)
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,11 @@ class Cut:
     def family(self) -> str:
         return f"drop {self.parts[0].family if len(self.parts) == 1 else 'several'}"
 
-    def move(self, model: Model) -> Move:
+    @property
+    def description(self) -> str:
+        return f"drop {self.parts[0].label if len(self.parts) == 1 else f'{len(self.parts)} parts'}"
+
+    def draft(self, model: Model) -> ModelEdit:
         draft = ModelEdit(replace(model, parameters=self.parameters))
         for block in model.dynamics.structure.blocks:
             gone = [part.unit[1] for part in self.parts if part.unit and part.unit[0] == block.name]
@@ -55,8 +59,10 @@ class Cut:
         for part in self.parts:
             if part.remove is not None:
                 part.remove(draft)
-        what = self.parts[0].label if len(self.parts) == 1 else f"{len(self.parts)} parts"
-        return draft.finish(self.ratio, self.family, f"drop {what}", self._repeat)
+        return draft
+
+    def move(self, model: Model) -> Move:
+        return self.draft(model).finish(self.ratio, self.family, self.description, self._repeat)
 
     def _repeat(self, model: Model) -> Move:
         return replace(self, parameters=model.parameters).move(model)

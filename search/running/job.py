@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from graphaug.errors import TrainingError
-from graphaug.growth.moves import next_moves
+from graphaug.growth.moves import Prospect, next_edits
 from graphaug.search.candidate import Candidate, Proposal
 from graphaug.search.ranking import ranking_loss
 from graphaug.search.space.space import Space
-from graphaug.training.move import Move
+from graphaug.search.strategies.agenda import Heir
 from graphaug.training.problem import Problem
 from graphaug.training.trainer import train
 
@@ -58,11 +58,13 @@ def run_job(problem: Problem, job: Job) -> Candidate:
     except (TrainingError, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
         return job.candidate(problem, "failed", time.monotonic() - began, reason=str(error) or repr(error))
     seconds = time.monotonic() - began
-    moves: tuple[Move, ...] = ()
+    moves: tuple[Prospect, ...] = ()
     near = ranking_loss(trained.score) <= max(rival * EXPLORED_MARGIN, proposal.worthwhile)
     in_time = deadline is None or time.monotonic() + seconds < deadline
     if proposal.explore and job.space and trained.finished and near and in_time and trained.model.dynamics.traced:
-        moves = next_moves(problem, trained.model, job.space.allows, job.space.admits, proposal.seed)
+        inherited = proposal.inheritance(trained.score) if isinstance(proposal, Heir) else ()
+        most = job.space.search.max_parameters or math.inf
+        moves = next_edits(problem, trained.model, job.space.allows, proposal.seed, most, inherited)
     return job.candidate(
         problem,
         "complete" if trained.finished else "pruned",

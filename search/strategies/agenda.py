@@ -4,11 +4,17 @@ import math
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
-from graphaug.search.candidate import Candidate
+from graphaug.errors import InputError
+from graphaug.growth.ideas import Idea
+from graphaug.growth.pruning import Cut
+from graphaug.search.candidate import Candidate, Proposal
 from graphaug.search.ranking import pareto_front, ranking_loss
 from graphaug.training.move import Move
+from graphaug.training.trained import Score
 
 # All values here are natural logarithms of loss, so 0.01 is one per cent.
 LEAST_PRICE, HIGHEST_PRICE = 0.002, 0.01
@@ -16,15 +22,36 @@ FATIGUE = 0.01
 DOUBT = 0.7
 LEAST_GAIN = 0.004
 MOST_WAITING = 1200
+# While the loss has moved less than this, most of the error is the same error, and the scores of additions hold.
+SAME_ERROR = 0.08
 
 
 @dataclass(frozen=True, eq=False)
 class Option:
     parent: Candidate
-    move: Move
+    edit: Cut | Idea
     parameters: int
     level: float  # The parent's log loss.
     change: float  # The move's expected change of it.
+
+    @cached_property
+    def move(self) -> Move | None:
+        """None if the edit would close an algebraic loop."""
+        with suppress(InputError):
+            return self.parent.model and self.edit.move(self.parent.model)
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Heir(Proposal):
+    """A child that can take over its parent's `additions`, which were scored on a model of the log loss `level`."""
+
+    additions: tuple[Idea, ...] = ()
+    level: float = math.inf
+
+    def inheritance(self, score: Score) -> tuple[Idea, ...]:
+        """Nothing if training has changed the error, as the additions must then be scored anew."""
+        return self.additions if abs(math.log(ranking_loss(score)) - self.level) < SAME_ERROR else ()
 
 
 def level_of(candidate: Candidate) -> float:
@@ -70,14 +97,14 @@ class Agenda:
             self._waiting.remove(option)
             if fresh(option):
                 self._children[option.parent.id] += 1
-                self._edits[option.move.description] += 1
-                self._siblings[option.parent.id, option.move.family] += 1
+                self._edits[option.edit.description] += 1
+                self._siblings[option.parent.id, option.edit.family] += 1
                 return option
         return None
 
     def expected(self, option: Option) -> float:
         """The child's log loss. Each sibling of the same family that was tried takes some of the promise away."""
-        siblings = self._siblings[option.parent.id, option.move.family]
+        siblings = self._siblings[option.parent.id, option.edit.family]
         return option.level + (option.change * DOUBT**siblings if option.change < 0 else option.change)
 
     def accuracy(self, option: Option) -> float:
@@ -100,7 +127,7 @@ class Agenda:
             return 0.0
         gain = option.level - self.expected(option) - 10 * LEAST_GAIN
         behind = option.level - self.level_at(option.parent.parameters)
-        repeats = self._children[option.parent.id] / 4 + self._edits[option.move.description]
+        repeats = self._children[option.parent.id] / 4 + self._edits[option.edit.description]
         return gain / (1 + repeats) / (1 + behind) / max(option.parameters, 1)
 
     def breadth(self, option: Option) -> float:

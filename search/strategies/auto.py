@@ -13,10 +13,12 @@ import numpy as np
 
 from graphaug.errors import InputError
 from graphaug.explain.explaining import Explained
+from graphaug.growth.ideas import Idea
+from graphaug.growth.moves import same_ports
 from graphaug.search.candidate import Candidate, Proposal
 from graphaug.search.ranking import recommend
 from graphaug.search.space.space import Space
-from graphaug.search.strategies.agenda import Agenda, Option, level_of
+from graphaug.search.strategies.agenda import Agenda, Heir, Option, level_of
 from graphaug.settings import SearchSettings
 from graphaug.structure.canonical import identity
 from graphaug.structure.catalogue import named
@@ -37,6 +39,12 @@ PATIENCE = 40
 # Formulas that leave only noise have nothing to prune, and need only this many candidates to confirm them.
 CONFIRMATION = 12
 RESTART_WEIGHT = 4
+# Where the errors may still hold something, the recommendation must stand this many times as long as it took to find.
+STANDING = 3
+# An iteration's cost grows with the parameters up to about this many, and from there on with their square.
+SQUARED_FROM = 100
+# A dense start of up to this much work, which is about 120 parameters, costs too little to be put off.
+SMALL_WORK = 400
 
 
 class AutoStrategy:
@@ -50,12 +58,14 @@ class AutoStrategy:
         self._tries: Counter[str] = Counter()
         self._reseeded: Counter[str] = Counter()
         self._reached: dict[str, float] = {}
-        self._work: Counter[bool] = Counter()  # By whether it went into restarts.
+        self._work = self._restart_work = 0.0
         self._explored: set[int] = set()
+        self._heirs: dict[int, Heir] = {}  # Those in training, by their seeds.
+        self._scored_at: dict[int, float] = {}  # The log loss at which each candidate's additions were scored.
         self._recommended: Candidate | None = None
         self._adopted: Proposal | None = None
-        self._exhausted = False
-        self._restarts = self._unchanged = self._observed = 0
+        self._exhausted = self._tried_dense = False
+        self._restarts = self._unchanged = self._observed = self._out = self._found_after = 0
 
     def adopt(self, explained: Explained, folds: int) -> None:
         """Train the explanation next, and grow from it."""
@@ -73,15 +83,16 @@ class AutoStrategy:
         proposal = self._opening() or (None if self._settled() else self._unexplored() or self._by_turns())
         if proposal is not None:
             self._tries[identity(proposal.structure)] += 1
-            # A stand-in for seconds that is the same in every run. A fresh start takes about twice the iterations.
-            fresh = proposal.start is None
-            self._work[fresh] += (1 + fresh) * (40 + proposal.structure.parameter_count)
+            work = _work_of(proposal.structure, fresh=proposal.start is None)
+            self._work += work
+            self._restart_work += work * (proposal.start is None)
+            self._out += 1
         return proposal
 
     def observe(self, candidate: Candidate) -> None:
-        self._observed += 1
+        self._observed, self._out = self._observed + 1, max(self._out - 1, 0)
         self._unchanged += 1 if candidate.parent is not None else RESTART_WEIGHT
-        key = identity(candidate.structure)
+        key, heir = identity(candidate.structure), self._heirs.pop(candidate.seed, None)
         self._reached[key] = min(self._reached.get(key, math.inf), level_of(candidate))
         self._tries[key] = max(self._tries[key], 1)
         if candidate.status != "complete":
@@ -89,13 +100,15 @@ class AutoStrategy:
         self._agenda.record(candidate)
         recommended = recommend(self._agenda.front, replace(self._settings, rule="simplest"))
         if recommended and (self._recommended is None or recommended.structure != self._recommended.structure):
-            self._unchanged = 0
+            self._unchanged, self._found_after = 0, self._observed
         self._recommended = recommended
-        if candidate.moves:
+        if candidate.moves and candidate.score:
             self._explored.add(candidate.id)
-        for move in candidate.moves:
-            size = move.structure.size(self._space.physical_count)
-            self._agenda.add(Option(candidate, move, size, level_of(candidate), math.log(move.ratio)))
+            self._scored_at[candidate.id] = (
+                heir.level if heir and heir.inheritance(candidate.score) else level_of(candidate)
+            )
+        for edit, size in candidate.moves:
+            self._agenda.add(Option(candidate, edit, size, level_of(candidate), math.log(edit.ratio)))
 
     def _opening(self) -> Proposal | None:
         if self._adopted and self._observed:
@@ -110,7 +123,8 @@ class AutoStrategy:
     def _settled(self) -> bool:
         """Whether the recommendation leaves only noise, and has stood for so long that nothing smaller will turn up.
 
-        Coloured errors are noise too, once the explanation has found no term that could explain any of them.
+        Coloured errors are noise too, once the explanation has found no term that could explain any of them. Any other
+        errors end the search only after a much longer time in which neither sparse nor dense models have helped.
         """
         if self._recommended is None or self._recommended.score is None or self._settings.trials is not None:
             return False
@@ -120,7 +134,11 @@ class AutoStrategy:
         learned = len(structure.free_edges) + sum(b.parameter_count for b in structure.blocks if not b.formula)
         if only_noise and self._exhausted and not learned:
             return self._unchanged >= CONFIRMATION
-        return (only_noise or self._exhausted) and self._unchanged >= PATIENCE + 4 * learned
+        patience = PATIENCE + 4 * learned
+        if only_noise or self._exhausted:
+            return self._unchanged >= patience
+        stood = self._observed - self._found_after
+        return (self._tried_dense or not self._dense) and stood >= STANDING * max(patience, self._found_after)
 
     def _unexplored(self) -> Proposal | None:
         """A model of the front that has no moves, as after resuming, is trained a little more to get them."""
@@ -132,45 +150,63 @@ class AutoStrategy:
         return None
 
     def _by_turns(self) -> Proposal | None:
+        """Restarts get their share of the work. With nothing else to try or to wait for, any dense start will do."""
+        due = self._restart_work < RESTART_SHARE * self._work
+        proposal = (self._restart() or self._move()) if due else (self._move() or self._restart())
+        return proposal or (None if self._out else self._restart(at_any_cost=True))
+
+    def _move(self) -> Proposal | None:
         agenda, recommended = self._agenda, self._recommended
-        if recommended is not None and self._work[True] >= RESTART_SHARE * self._work.total():
-            aims: dict[str, Callable[[Option], float]] = {
-                "accuracy": agenda.accuracy,
-                "breadth": agenda.breadth,
-                "promise": partial(agenda.promise, recommended=recommended),
-                "simplicity": partial(agenda.simplicity, recommended=recommended),
-            }
-            for turn in (next(self._turns) for _ in TURNS):
-                if option := agenda.take(aims[turn], self._fresh):
-                    return self._child(option)
-        return self._restart()
+        if recommended is None:
+            return None
+        aims: dict[str, Callable[[Option], float]] = {
+            "accuracy": agenda.accuracy,
+            "breadth": agenda.breadth,
+            "promise": partial(agenda.promise, recommended=recommended),
+            "simplicity": partial(agenda.simplicity, recommended=recommended),
+        }
+        for turn in (next(self._turns) for _ in TURNS):
+            if option := agenda.take(aims[turn], self._fresh):
+                return self._child(option)
+        return None
 
     def _fresh(self, option: Option) -> bool:
         """A structure is trained again only from a start that promises clearly more than it has reached."""
+        if option.move is None or not self._space.admits(option.move.structure):
+            return False
         key = identity(option.move.structure)
         promising = option.change < 0.1 and self._agenda.expected(option) < self._reached.get(key, -math.inf) - 0.05
         return not self._tries[key] or (promising and self._tries[key] < TRIES_OF_STRUCTURE)
 
     def _child(self, option: Option) -> Proposal:
         parent, move = option.parent, option.move
+        assert move is not None
         # A child off the front is still worth building on if it took a long stride, or got smaller at no cost.
         smaller = option.parameters < parent.parameters
         worthwhile = math.exp(option.level) * (1.02 if smaller else 0.6)
         if move.family in ("drop block", "drop state") and parent in self._agenda.front:
             worthwhile = math.inf  # The part may belong elsewhere, and only the model without it can show where.
         origin = f"{move.description} (from {parent.id})"
-        proposal = Proposal(move.structure, self._seed(), origin, parent.id, parent.model, move, explore=True)
-        return replace(proposal, worthwhile=worthwhile, folds=parent.folds)
+        others = (edit for edit, _ in parent.moves if edit.description != move.description)
+        additions = tuple(edit for edit in others if isinstance(edit, Idea)) * same_ports(parent.structure, move)
+        heir = Heir(move.structure, self._seed(), origin, parent.id, parent.model, move, explore=True)
+        heir = replace(heir, worthwhile=worthwhile, folds=parent.folds, additions=additions)
+        self._heirs[heir.seed] = heir = replace(heir, level=self._scored_at[parent.id])
+        return heir
 
-    def _restart(self) -> Proposal | None:
-        """In turn, a fresh seed for a contender and a dense structure: one unlucky start must not decide anything."""
-        self._restarts += 1
-        front = self._agenda.front
+    def _restart(self, at_any_cost: bool = False) -> Proposal | None:
+        """In turn, a fresh seed for a contender and a dense structure: one unlucky start must not decide anything.
+
+        A large dense structure waits until it is no more than the restarts' share of all the work so far.
+        """
+        front, most = self._agenda.front, math.inf if at_any_cost else max(SMALL_WORK, RESTART_SHARE * self._work)
+        dense = [structure for structure in self._dense if _work_of(structure, fresh=True) <= most]
         contenders = [c for c in (self._recommended, *reversed(front)) if c and c.structure.parameter_count]
-        if self._dense and (self._restarts % 2 or not contenders):
+        self._restarts += bool(dense or contenders)
+        if dense and (self._restarts % 2 or not contenders):
             if not front and self._restarts > 4 * len(DENSE):
                 return None
-            structure = self._dense[self._restarts // (2 if contenders else 1) % len(self._dense)]
+            structure, self._tried_dense = dense[self._restarts // (2 if contenders else 1) % len(dense)], True
             worthwhile = 2 * math.exp(level_of(front[-1])) if front else math.inf
             return Proposal(structure, self._seed(), "a dense start", explore=True, worthwhile=worthwhile)
         if not contenders:
@@ -191,3 +227,9 @@ class AutoStrategy:
     def _seed(self) -> int:
         # The count keeps a resumed search from drawing the seeds that it has already used.
         return int(self._rng.integers(1 << 30)) + self._observed
+
+
+def _work_of(structure: Structure, fresh: bool) -> float:
+    """A stand-in for seconds that is the same in every run. A fresh start takes about twice the iterations."""
+    count = structure.parameter_count
+    return (1 + fresh) * (40 + count) * max(1.0, count / SQUARED_FROM)

@@ -12,7 +12,7 @@ from graphaug.training.noise.warm_up import compile_filters
 WORK = """
 from numba.core import event
 from graphaug.compiled.warm_up import compile_kernels
-from graphaug.growth.moves import next_moves
+from graphaug.growth.moves import next_edits
 from graphaug.settings import TrainingSettings
 from graphaug.training.noise.warm_up import compile_filters
 from graphaug.training.preparation.prepare import prepare
@@ -21,7 +21,7 @@ from tests.training.systems import oscillator, spring_data
 waited = compile_kernels(compile_filters)
 with event.install_recorder("numba:compiler_lock") as loaded:
     problem = prepare(oscillator(), spring_data(cubic=1.0), TrainingSettings(iterations=2))
-    assert next_moves(problem, problem.refitted, lambda *_: True, lambda _: True, 0)
+    assert next_edits(problem, problem.refitted, lambda *_: True, 0)
 print(waited, len(loaded.buffer))
 """
 

@@ -1,16 +1,19 @@
 import pickle
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from graphaug import Baseline, Block, Structure
-from graphaug.growth.moves import next_moves
+from graphaug.growth.additions import edges
+from graphaug.growth.ideas import Idea
+from graphaug.growth.moves import next_edits, same_ports
 from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.settings import StructureSettings, TrainingSettings
 from graphaug.structure.catalogue import named
-from graphaug.structure.ports import Edge, Port
+from graphaug.structure.ports import ONE, Edge, Port
 from graphaug.structure.summary import corrections, nonlinear
 from graphaug.structure.timing import Timing
 from graphaug.structure.wiring import baseline_edges
@@ -32,7 +35,10 @@ def discrete_oscillator():
 
 
 def moves_of(problem, model, allows=lambda source, target: True):
-    return next_moves(problem, model, allows, lambda structure: True, 0)
+    prospects = next_edits(problem, model, allows, 0)
+    moves = [edit.move(model) for edit, _ in prospects]
+    assert [size for _, size in prospects] == [move.structure.size(len(problem.refitted.parameters)) for move in moves]
+    return moves
 
 
 def child_of(model, move):
@@ -111,8 +117,8 @@ def test_networks_grow_on_top_of_formulas_places_and_timing():
         Block.from_formula("drag", "a*abs(in1)", {"a": 0.01}),
         Block.from_formula("lag", ["(in1 - in2)/tau", "in2 - in1"], {"tau": 0.2}),
     )
-    edges = (*baseline_edges(signals), *(Edge(*wire, 1.0) for wire in wires))
-    structure = Structure(signals, edges, blocks, 1, timing=(Timing(0, 0.2, "linear", True),))
+    joined = (*baseline_edges(signals), *(Edge(*wire, 1.0) for wire in wires))
+    structure = Structure(signals, joined, blocks, 1, timing=(Timing(0, 0.2, "linear", True),))
     parent = train(problem, structure, 0).model
     moves = [move for move in moves_of(problem, parent) if not move.family.startswith("drop")]
     assert {"block", "edge", "lag"} <= {move.family for move in moves}
@@ -120,3 +126,23 @@ def test_networks_grow_on_top_of_formulas_places_and_timing():
         assert move.structure.timing == structure.timing
         assert {b.formula for b in move.structure.blocks if b.formula} == {b.formula for b in blocks}
         np.testing.assert_allclose(outputs(child_of(parent, move), problem), outputs(parent, problem), atol=1e-9)
+
+
+def test_no_edit_is_kept_that_makes_too_many_parameters(cubic):
+    sizes = [[size for _, size in next_edits(cubic, cubic.refitted, lambda *_: True, 0, most)] for most in (7, 100)]
+    assert max(sizes[0]) <= 7 < max(sizes[1])
+
+
+def test_a_child_with_the_same_ports_can_take_over_its_parents_additions(cubic):
+    step = next(move for move in moves_of(cubic, cubic.refitted) if move.family == "block")
+    assert not same_ports(cubic.refitted.structure, step)
+    parent = train(cubic, step.structure, 0, start=cubic.refitted, move=step).model
+    edits = [edit for edit, _ in next_edits(cubic, parent, lambda *_: True, 0)]
+    cut = next(edit for edit in edits if edit.family == "drop bypass").move(parent)
+    assert same_ports(parent.structure, cut)
+    child, additions = child_of(parent, cut), [Idea(0.5, "edge", "a link", partial(edges, [(ONE, Port("y", 0))]))]
+    (taken,) = [
+        edit for edit, _ in next_edits(cubic, child, lambda *_: True, 0, inherited=additions) if isinstance(edit, Idea)
+    ]
+    assert taken is additions[0]
+    np.testing.assert_allclose(outputs(child_of(child, taken.move(child)), cubic), outputs(child, cubic), atol=1e-9)

@@ -1,9 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
+from scipy.signal import lfilter
 
 import graphaug
 from graphaug import Baseline
 from graphaug.data.record import Dataset, Record
+from graphaug.search.candidate import Candidate
+from graphaug.search.space.space import Space
+from graphaug.search.strategies.auto import AutoStrategy
+from graphaug.settings import SearchSettings, StructureSettings
 from graphaug.structure.summary import corrections, nonlinear
+from graphaug.studies.cost import plants
+from graphaug.training.trained import Score
 from tests.training.systems import NOISE, STEP, integrate, oscillator, spring_data
 
 
@@ -54,3 +63,27 @@ def test_a_system_without_input_is_searched_by_cross_validation():
     )
     result = search(Dataset(records, STEP, warmup=20), baseline, trials=15)
     assert result.recommended.score.loss < result.candidates[0].score.loss / 20
+
+
+def test_a_search_ends_by_itself_on_coloured_errors():
+    data, rng = spring_data(), np.random.default_rng(1)
+
+    def drifting(record):
+        return replace(record, y=record.y + lfilter([2 * NOISE], [1, -0.95], rng.normal(size=record.y.shape), axis=0))
+
+    data = replace(data, train=tuple(map(drifting, data.train)), validation=tuple(map(drifting, data.validation)))
+    result = search(data, time_budget=1e6)
+    assert result.recommended.score.correlation > 5
+    assert "ends early" in result.notes[-1] and len(result.candidates) < 100
+    assert result.model.structure.parameter_count == 0
+
+
+def test_a_large_model_gets_a_dense_start_only_when_nothing_else_is_left():
+    signals, settings = plants.chain(20, 200).baseline.signals, SearchSettings()
+    strategy = AutoStrategy(Space(signals, 3, settings, StructureSettings()), settings)
+    alone = strategy.propose(None)
+    assert strategy.propose(None) is None
+    strategy.observe(
+        Candidate(0, alone.structure, "complete", 3, 0.0, 0, "", score=Score(1.0, (1.0,), (1.0,), 99, 9.0))
+    )
+    assert strategy.propose(None).origin == "a dense start"
