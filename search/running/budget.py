@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from graphaug.settings import SearchSettings
 
@@ -13,16 +13,28 @@ _GRACE, _REFIT, _EVIDENCE = 0.01, 0.035, 0.02
 _WRITING_SECONDS, _WRITING = 1.0, 0.025
 # The refit and the evidence each get as much even when the run is late, for the user's model and finding come of them.
 _LEAST_SECONDS, _LEAST = 1.5, 0.04
+# What no deadline can cut short costs about this many simulations: scoring a job, a refit, the evidence, the test.
+_SCORING_RUNS, _REFIT_RUNS, _EVIDENCE_RUNS, _WRITING_RUNS = 3, 5, 3, 1
+# Work as short as this is done however late it is.
+_MOMENT = 0.25
 
 
 @dataclass(frozen=True)
 class Budget:
-    """The whole call has `seconds` from `started`, which may be infinite. `earlier` were spent before resuming."""
+    """The whole call has `seconds` from `started`, which may be infinite. `earlier` were spent before resuming.
+
+    `simulation` is the seconds of one free run through the data.
+    """
 
     started: float
     seconds: float = math.inf
     refits: bool = False
     earlier: float = 0.0
+    simulation: float = 0.0
+
+    def postponed(self, seconds: float) -> "Budget":
+        """With seconds that have passed, but are not charged."""
+        return replace(self, started=self.started + seconds, earlier=self.earlier + seconds)
 
     @property
     def end(self) -> float:
@@ -36,27 +48,48 @@ class Budget:
     @property
     def training_ends(self) -> float:
         """When no more jobs start, and those in training must wind up."""
-        return self._leaving(_GRACE + _REFIT * self.refits + _EVIDENCE)
+        return self.waiting_ends - self._share(_GRACE) - _SCORING_RUNS * self.simulation
 
     @property
     def waiting_ends(self) -> float:
         """When the jobs that are still out are given up."""
-        return self._leaving(_REFIT * self.refits + _EVIDENCE)
+        return self._refit_ends - self.refits * (self._share(_REFIT) + _REFIT_RUNS * self.simulation)
+
+    @property
+    def allows_refit(self) -> bool:
+        return self._affords(_REFIT_RUNS)
 
     def refit_deadline(self, hurried: bool) -> float | None:
-        return self._soon() if hurried else finite(max(self._soon(), self._leaving(_EVIDENCE)))
+        last = self._refit_ends - _REFIT_RUNS * self.simulation
+        return self._soon(_REFIT_RUNS) if hurried else finite(max(self._soon(_REFIT_RUNS), last))
 
     def evidence_deadline(self, most: float) -> float:
-        return min(time.monotonic() + most, max(self._soon(), self._leaving(0.0)))
+        if not self._affords(_EVIDENCE_RUNS):
+            return time.monotonic()
+        last = self._writing_begins - _EVIDENCE_RUNS * self.simulation
+        return min(time.monotonic() + most, max(self._soon(_EVIDENCE_RUNS), last))
 
-    def _soon(self) -> float:
-        return time.monotonic() + min(_LEAST_SECONDS, _LEAST * self.seconds)
+    def _affords(self, runs: int) -> bool:
+        return runs * self.simulation <= max(self._writing_begins - time.monotonic(), self._least, _MOMENT)
 
-    def _leaving(self, share: float) -> float:
-        """The moment that leaves this share of the budget, and the time for writing."""
-        if math.isinf(self.seconds):
-            return math.inf
-        return self.end - share * self.seconds - min(_WRITING_SECONDS, _WRITING * self.seconds)
+    def _soon(self, runs: int) -> float:
+        """The deadline that gives late work its least time, of which so many simulations come after the deadline."""
+        return time.monotonic() + max(self._least - runs * self.simulation, self._least / 4)
+
+    def _share(self, share: float) -> float:
+        return 0.0 if math.isinf(self.seconds) else share * self.seconds
+
+    @property
+    def _least(self) -> float:
+        return min(_LEAST_SECONDS, _LEAST * self.seconds)
+
+    @property
+    def _refit_ends(self) -> float:
+        return self._writing_begins - self._share(_EVIDENCE) - _EVIDENCE_RUNS * self.simulation
+
+    @property
+    def _writing_begins(self) -> float:
+        return self.end - min(_WRITING_SECONDS, _WRITING * self.seconds) - _WRITING_RUNS * self.simulation
 
 
 def search_seconds(settings: SearchSettings) -> float:

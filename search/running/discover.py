@@ -2,13 +2,14 @@
 
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
-from graphaug.compiled.warm_up import compile_kernels
 from graphaug.errors import TrainingError
 from graphaug.explain.library.own_terms import own_family
 from graphaug.search.candidate import Candidate
 from graphaug.search.ranking import clearly_worse
 from graphaug.search.result import Result
+from graphaug.search.running.beginning import begin
 from graphaug.search.running.budget import search_seconds
 from graphaug.search.running.claim import Request, Run, Views, claim, one_thread
 from graphaug.search.running.conclusion import conclude
@@ -47,7 +48,8 @@ def run_search(request: Request, views: Views) -> Result:
         with closing(open_pool(settings)) as pool:
             trials = claimed.open_trials(strategy.sampler())
             views.progress.say("Fitting the baseline. The first run on a machine also compiles, which takes longer.")
-            run = claimed.begin(prepare(baseline, request.dataset, request.training), search_seconds(settings))
+            prepared = partial(prepare, baseline, request.dataset, request.training)
+            run = begin(claimed, views, search_seconds(settings), prepared)
             stop = _search(run, Coordinator(space, strategy, pool, trials, run.standings, run.budget, views.progress))
         views.progress.clear()
         state = "interrupted" if stop else "finished"
@@ -62,7 +64,6 @@ def _search(run: Run, coordinator: Coordinator) -> BaseException | None:
     """Run the loop, and give what cut it short: Ctrl-C, or the loss of the workers or of the storage."""
     try:
         with coordinator.trials.guarded():
-            compile_kernels()  # Once here, and not in every worker at the same time.
             coordinator.pool.begin(run.problem)
             coordinator.trials.catch_up(run.standings.entries.values())
             _resume(run, coordinator.space, coordinator.strategy)

@@ -1,10 +1,13 @@
 """The loop against a clock that only the jobs move."""
 
+import time
 from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
+import graphaug
+from graphaug.search.running import beginning, discover
 from graphaug.search.running.budget import Budget
 from graphaug.search.running.coordinator import Coordinator
 from graphaug.search.running.job import run_job
@@ -14,6 +17,7 @@ from graphaug.search.store.manifest import Manifest
 from graphaug.search.store.optuna_study import Trials
 from graphaug.search.terminal.progress import Progress
 from graphaug.settings import SearchSettings, StructureSettings, TrainingSettings
+from tests.search.runs import baseline, record
 from tests.search.workers.jobs import job, problem
 
 
@@ -46,8 +50,9 @@ class World:
 
 @pytest.fixture
 def coordinate(monkeypatch):
-    def coordinate(proposals=1000, stuck=None, trials=None):
-        world, settings, budget = World(proposals, stuck), SearchSettings(trials=trials), Budget(0.0, 100.0)
+    def coordinate(proposals=1000, stuck=None, trials=None, simulation=0.0):
+        world, settings = World(proposals, stuck), SearchSettings(trials=trials)
+        budget = Budget(0.0, 100.0, simulation=simulation)
         space = Space(problem().refitted.structure.signals, 2, settings, StructureSettings())
         manifest = Manifest("search", "study", "", True, {}, TrainingSettings(), settings)
         with closing(Trials(None, manifest, None, str)) as study, monkeypatch.context() as patch:
@@ -79,3 +84,32 @@ def test_a_strategy_may_finish_early(coordinate):
 def test_a_search_that_must_repeat_gives_its_jobs_no_deadline(coordinate):
     world = coordinate(trials=7)
     assert (len(world.observed), world.deadlines) == (7, {None})
+
+
+def test_slow_simulations_end_the_training_early_enough_for_the_ending(coordinate):
+    assert 55 < coordinate(simulation=5.0).now <= 100 - 4 * 5.0
+
+
+def test_a_late_run_leaves_out_only_the_work_that_would_take_long(monkeypatch):
+    monkeypatch.setattr("time.monotonic", lambda: 9.5)
+    quick, slow = (Budget(0.0, 10.0, refits=True, simulation=simulation) for simulation in (0.001, 0.7))
+    assert quick.allows_refit and 9.5 < quick.evidence_deadline(5.0) <= 10
+    assert not slow.allows_refit and slow.evidence_deadline(5.0) == 9.5
+
+
+def test_compiling_is_not_taken_from_the_budget(monkeypatch):
+    clock, deadlines = time.monotonic, []
+
+    def compile_for_an_hour(*_):
+        monkeypatch.setattr("time.monotonic", lambda: clock() + 3600)
+        return 3600.0
+
+    def note_the_time_left(run, coordinator):
+        deadlines.append(coordinator.budget.training_ends - time.monotonic())
+
+    monkeypatch.setattr(beginning, "compile_kernels", compile_for_an_hour)
+    monkeypatch.setattr(discover, "run_explanation", note_the_time_left)
+    result = graphaug.discover(
+        baseline(), record(0), sample_time=0.5, time_budget=1000, trials=1, jobs=1, progress=False
+    )
+    assert 800 < deadlines[0] < 1000 and result.seconds > 3600

@@ -1,0 +1,39 @@
+"""What comes before the first candidate: compiling, off the clock, and preparing the problem."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from graphaug.compiled.warm_up import compile_kernels
+from graphaug.lfr.drive import driven
+from graphaug.model.executors import executor_for
+from graphaug.search.running.claim import Claim, Run, Views
+from graphaug.training.noise.warm_up import compile_filters
+from graphaug.training.problem import Problem
+from graphaug.training.validation import LONG_RUN
+
+# A free run of this many samples is long enough to be timed, and short enough to cost nothing.
+_TIMED_SAMPLES = 256
+
+
+def begin(claimed: Claim, views: Views, seconds: float, prepared: Callable[[], Problem]) -> Run:
+    """A run whose budget of `seconds` leaves out the compiling, and knows what a simulation costs."""
+    if waited := compile_kernels(compile_filters):
+        views.progress.say(f"Compiled for this machine in {waited:.1f} s, which is not taken from the time budget.")
+    run = claimed.begin(prepared(), seconds)
+    simulation = 0.0 if math.isinf(seconds) else _simulation_seconds(run.problem)
+    return replace(run, budget=replace(run.budget.postponed(waited), simulation=simulation))
+
+
+def _simulation_seconds(problem: Problem) -> float:
+    """Of a free run of the baseline through the data, as scoring a candidate makes it."""
+    model = problem.refitted
+    u = driven(model.dynamics, max(problem.train, key=len)).u[None, :_TIMED_SAMPLES]
+    executor, times = executor_for(model.dynamics), []
+    for _ in range(3):
+        began = time.monotonic()
+        executor.rollout(model.parameters, model.encoder.start[None], u)
+        times.append(time.monotonic() - began)
+    samples = max(min(sum(map(len, problem.train)), LONG_RUN), sum(map(len, problem.validation)))
+    return min(times) * samples / u.shape[1]
