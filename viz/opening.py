@@ -28,6 +28,7 @@ _EXPLANATION = Template("""
     <h2>What is left</h2>
     $left
     <div class="scroll"><table id="gain">$gain</table></div>
+    <p class="quiet">The steps' own errors are on the training data, so they differ from those in this table.</p>
   </section>
 </div>
 <h2 class="part">The recommended model, and the other candidates</h2>
@@ -56,6 +57,8 @@ def headline(finding: Told) -> str:
     things, explain = ("one thing", "explains") if count == 1 else (f"{count} things", "explain")
     firm = {0: "", count: " It is not firm." if count == 1 else " None is firm."}
     doubt = firm.get(doubtful, f" {doubtful} of them {'is' if doubtful == 1 else 'are'} not firm.")
+    if any(line.endswith("What is left is noise.") for line in finding.after):
+        return f"Your model lacks {things}. With {'it' if count == 1 else 'them'}, only noise is left.{doubt}"
     return f"Your model lacks {things}{f', which {explain} {share[0]} of its error' if share else ''}.{doubt}"
 
 
@@ -104,16 +107,21 @@ def _step(explanation: Explanation, each: ToldStep) -> str:
     errors = (f"<span>RMSE of {escape(name)}: {number(old)} → {number(new)}</span>" for name, old, new in changes)
     return _STEP.substitute(
         number=each.number,
-        title=escape(each.title.removesuffix(":")),
+        title=_unbroken(each.title.removesuffix(":")),
         firm="firm" if step.firm else "doubtful",
         standing="firm" if step.firm else "has a rival" if step.rivals else "not firm",
-        lines="".join(f"<code>{escape(line)}</code>" for line in each.lines),
+        lines="".join(f"<code>{_unbroken(line)}</code>" for line in each.lines),
         doubt=escape(each.doubt),
         earlier=_percent(gone_before),
         own=_percent(step.removed - gone_before),
         share=escape(each.share),
         errors="".join(errors),
     )
+
+
+def _unbroken(text: str) -> str:
+    """No line ends between a figure and its margin."""
+    return escape(text).replace(" ± ", "&nbsp;±&nbsp;")
 
 
 def _percent(share: float) -> str:

@@ -213,6 +213,8 @@ async function showExplanation() {
   const { steps, graphs } = report.explanation;
   const { figure, halos } = graphs[view.level];
   await plot("wiring", figure);
+  const whole = byId("whole");
+  new ResizeObserver(() => whole.style.setProperty("--height", `${whole.offsetHeight}px`)).observe(whole);
   const halo = `shapes[${figure.layout.shapes.findIndex((shape) => shape.name === "differs")}]`;
   const parts = all("[data-step]");
   let kept = null;

@@ -41,7 +41,8 @@ def explanation_figures(result: Result) -> dict[str, Any] | None:
     with np.errstate(all="ignore"):
         data = partials(model, result.dataset.train, horizon)
         plots = [_plot(data, step, result.dataset.time_unit) for step in steps]
-    signals = signal_diagram(describe_edges(_in_told_order(model.structure, steps)))
+    wiring = describe_edges(_in_told_order(model.structure, steps))
+    signals = signal_diagram(replace(wiring, labels={**wiring.labels, **_told_places(model.structure, steps)}))
     graphs = {"signal": _graph(signals, steps), "block": _graph(block_diagram(signals), steps)}
     return {"steps": [{"figure": figure, "caption": caption} for figure, caption in plots], "graphs": graphs}
 
@@ -70,10 +71,24 @@ def _sides(model: Model, step: Step) -> tuple[str, str]:
 
     reads = signed([edge for edge in structure.edges if edge.target.belongs_to(block)], 0)
     minus, written = signed([edge for edge in structure.edges if edge.source.belongs_to(block)], 1)[0]
-    side, adds, _ = "".join(step.equations[:1]).partition(" += ")
-    minus, written = (False, side) if adds else (minus, written)
+    minus, written = (False, side) if (side := _left_side(step)) else (minus, written)
     read = "".join(f" {'-' if minus else '+'} {text}" for minus, text in reads).removeprefix(" + ").strip()
     return label(read), f"{'taken from' if minus else 'added to'}<br>{label(written)}"
+
+
+def _left_side(step: Step) -> str:
+    side, adds, _ = "".join(step.equations[:1]).partition(" += ")
+    return side if adds else ""
+
+
+def _told_places(structure: Structure, steps: tuple[Step, ...]) -> dict[Port, str]:
+    """A step says "m*dv/dt" where the structure has the whole sum of forces."""
+    told = {}
+    for step in steps:
+        places = [edge.target for edge in structure.edges if edge.source.belongs_to(step.block)]
+        if len(places) == 1 and places[0].is_place and _left_side(step):
+            told[places[0]] = _left_side(step)
+    return told
 
 
 def _curve_spec(curve: Curve, read: str, written: str) -> Spec:

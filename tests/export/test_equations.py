@@ -61,7 +61,7 @@ def test_a_physics_file_keeps_what_was_declared_and_names_what_is_new(tmp_path):
     assert baseline.signals.states == ("p", "v", "z2", "z3", "z4")
     assert (baseline.initial_state[:2], baseline.substeps) == ((0.25, 0), 2)
     assert text.count("p.d_v *") == 1, "the spring's stretch is computed once"
-    assert "    z4,  # position, corrected\n" in text, "a lag replaces its output"
+    assert "    z4,  # position, changed\n" in text, "a lag replaces its output"
 
 
 @pytest.mark.parametrize(

@@ -128,7 +128,7 @@ class TestInOneBrowser:
 
     def test_the_steps_come_first_and_light_up_and_fit_a_phone(self, browser, result, tmp_path):
         with report(browser, explained(result), tmp_path) as page:
-            assert page.inner_text("#finding").startswith("Your model lacks 3 things, which explain 99.96 %")
+            assert page.inner_text("#finding").startswith("Your model lacks 3 things. With them, only noise is left.")
             assert page.locator(".step .tag").all_inner_texts() == ["firm", "has a rival", "firm"]
             second = page.inner_text(".step >> nth=1")
             assert all(text in second for text in (f"a sine of {runs.STATE}", "0.25 → 0.1", "96 %", "the data"))

@@ -61,6 +61,7 @@ def opening(result, folder):
 def test_the_opening_tells_what_there_is_to_tell(result, tmp_path):
     assert "Your model is enough" in (sound := opening(explained(result, steps=()), tmp_path))
     assert "<section" not in sound
+    assert "which explain 99.96 % of its error. 1 of them" in opening(explained(result, noise=0.0), tmp_path)
     unloaded = opening(replace(explained(result, model=None), evidence=None, state="running"), tmp_path)
     assert unloaded.count('class="step"') == 3
     assert "<math" not in unloaded and "gains little" not in unloaded

@@ -13,6 +13,8 @@ from graphaug.model.fitted import Fitted
 MOST_OPEN = 10
 # In characters of markup: some hundred lines of mathematics, which nobody reads on a page.
 LONGEST = 400_000
+# In symbols: what fits a phone beside a factor and the left side.
+_UNBROKEN = 6
 
 # Colours are translucent, so that they also suit a dark notebook.
 CSS = """
@@ -22,9 +24,10 @@ CSS = """
 .graphaug-equations math, .graphaug-values math { math-style: normal; padding: .15em 0;
   font-family: "Cambria Math", "STIX Two Math", "Latin Modern Math", "DejaVu Math TeX Gyre", math, serif; }
 .graphaug-equations math { font-size: 1.22em; }
+@media (max-width: 500px) { .graphaug-equations math { font-size: 1.05em; } }
 .graphaug-values { display: flex; flex-wrap: wrap; gap: 0 1.4em; align-items: baseline; overflow: auto hidden; }
 math .name { font-style: italic; }
-math .new { background: rgba(230, 159, 0, .24); border-radius: .25em; padding: .16em .12em; margin: 0 .12em; }
+math .new { background: rgba(230, 159, 0, .24); border-radius: .25em; padding: .16em .12em; }
 """
 
 
@@ -92,6 +95,12 @@ class _MathML(Markup):
         made = super().form(name, *texts)
         return made if "<mfrac>" in made else made.replace("<mo>", '<mo stretchy="false">')
 
+    def brackets(self, text: str, size: int) -> str:
+        """A line may end inside any bracket that does not stretch."""
+        if size > _UNBROKEN and "<mfrac>" not in text:
+            return self.form("open") + text + self.form("close")
+        return super().brackets(text, size)
+
     def letters(self, word: str) -> str:
         return self.form("number" if word.isdigit() else "text", self.escaped(word))
 
@@ -101,7 +110,7 @@ class _MathML(Markup):
 
     def mark(self, text: str, block: str) -> str:
         step = f' data-step="{self._steps[block]}"' if block in self._steps else ""
-        return f'<mrow class="new"{step}>{text.replace(BREAK, "")}</mrow>'
+        return BREAK.join(f'<mrow class="new"{step}>{chunk}</mrow>' for chunk in text.split(BREAK))
 
 
 def equations_html(model: Fitted, steps: Mapping[str, int]) -> str:

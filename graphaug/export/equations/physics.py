@@ -151,7 +151,7 @@ def _body(
     lines.append("return [")
     for root, label, text in zip(roots, labels, written.roots, strict=True):
         *before, last = _wrapped(text)
-        remark = _comment(label) + ", corrected" * bool(blocks_in(root))
+        remark = _comment(label) + ", changed" * bool(blocks_in(root))
         lines += [f"    {line}" for line in (*before, f"{last},  # {remark}")]
     return "\n".join(f"    {line}" for line in (*lines, "]"))
 
