@@ -82,7 +82,7 @@ class Partials:
     def curve(self, name: str) -> Curve | None:
         """None unless the block is a function of one signal.
 
-        The estimates assume no formula: a broken line through the knots is added to the term, and fitted to the
+        For the estimates, a broken line through the knots is added to the term, and fitted to the
         errors of the simulation by one step of Gauss-Newton.
         """
         model, block = self.model, self.model.structure.block(name)

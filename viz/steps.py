@@ -22,8 +22,8 @@ from graphaug.viz.style import Spec, axis, label, rounded
 HEIGHT, BARS = 230, 40
 _MARGIN = {"l": 52, "r": 8, "t": 24, "b": 38}
 _CURVE = (
-    "Dots are what the training data says of the term with no formula assumed and all else held, with two standard "
-    "errors. Grey shows where the data lies."
+    "Dots are where the training data puts the term when it is free to bend there and all else is held, with two "
+    "standard errors. Grey shows where the data lies."
 )
 _STRETCH = (
     "Dots are the measurements less the simulation without this step, with nothing refitted, on the stretch of "

@@ -137,3 +137,8 @@ def test_mathml_gives_each_new_part_its_step():
     page = parsed(equations_html(formulas("everywhere"), {"cubic": 2, "limit": 1}))
     marked = {each.get("data-step"): "".join(each.itertext()) for each in page.iterfind(".//*[@data-step]")}
     assert marked == {"2": "\N{MINUS SIGN}0.5p3", "1": "min(max(force,\N{MINUS SIGN}0.8),0.8)"}
+
+
+def test_an_offset_is_drawn_as_its_constant():
+    texts = set(ElementTree.fromstring(formulas("everywhere").structure._repr_svg_()).itertext())
+    assert {"c", "c*p**3"} <= texts

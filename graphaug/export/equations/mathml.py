@@ -27,7 +27,7 @@ CSS = """
 @media (max-width: 500px) { .graphaug-equations math { font-size: 1.05em; } }
 .graphaug-values { display: flex; flex-wrap: wrap; gap: 0 1.4em; align-items: baseline; overflow: auto hidden; }
 math .name { font-style: italic; }
-math .new { background: rgba(230, 159, 0, .24); border-radius: .25em; padding: .16em .12em; }
+math .new { background: rgba(230, 159, 0, .24); padding: .06em .1em; }
 """
 
 
@@ -43,6 +43,8 @@ def _fenced(left: str, right: str) -> str:
 _MINUS = "\N{MINUS SIGN}"
 _D = '<mi mathvariant="normal">d</mi>'
 _THIN = '<mspace width="0.22em"></mspace>'
+# It gives the parts of one marked term the same height.
+_STRUT = '<mspace height="0.9em" depth="0.45em"></mspace>'
 _INFIX = {
     "add": "+",
     "sub": _MINUS,
@@ -110,7 +112,7 @@ class _MathML(Markup):
 
     def mark(self, text: str, block: str) -> str:
         step = f' data-step="{self._steps[block]}"' if block in self._steps else ""
-        return BREAK.join(f'<mrow class="new"{step}>{chunk}</mrow>' for chunk in text.split(BREAK))
+        return BREAK.join(f'<mrow class="new"{step}>{_STRUT}{chunk}</mrow>' for chunk in text.split(BREAK))
 
 
 def equations_html(model: Fitted, steps: Mapping[str, int]) -> str:

@@ -18,6 +18,7 @@ from graphaug.structure.wiring import Wiring
 OPTIONS = ("formula", "constants", "kind", "inputs", "outputs")
 # A place in brackets, or a name that may have a full stop in it. The e of 1e3 is neither.
 _NAME = re.compile(r"\[(?:[^][]|\[[^][]*\])*\]|(?<![\w.])[^\W\d][\w.]*")
+_TIMES_ONE = re.compile(r"(?<=[\w)]) ?\* ?\(1\)(?! ?(\*\*|\^))")
 
 
 def spelt(structure: Wiring, block: Block) -> tuple[str, ...]:
@@ -33,7 +34,8 @@ def spelt(structure: Wiring, block: Block) -> tuple[str, ...]:
         text = text[2:] if text[0] == "+" else f"-{text[2:]}"
         return text if _NAME.fullmatch(text) else f"({text})"
 
-    return tuple(_NAME.sub(fed, " ".join(text.split())) for text in block.formula.texts) if block.formula else ()
+    texts = (_NAME.sub(fed, " ".join(text.split())) for text in (block.formula.texts if block.formula else ()))
+    return tuple(_TIMES_ONE.sub("", text) for text in texts)
 
 
 def _bare(structure: Wiring, source: Port) -> str:
