@@ -87,9 +87,8 @@ class Partials:
         """
         model, block = self.model, self.model.structure.block(name)
         weights = weights_of(model.dynamics, model.parameters)
-        reads, writes = (
-            {edge[1 - side]: weights[edge] for edge in weights if edge[side].belongs_to(name)} for side in (1, 0)
-        )
+        reads = {edge.source: weight for edge, weight in weights.items() if edge.target.belongs_to(name)}
+        writes = {edge.target: weight for edge, weight in weights.items() if edge.source.belongs_to(name)}
         single = block.inputs == block.outputs == 1 and (block.formula or len(reads) == len(writes) == 1)
         if not single or set(reads) <= {ONE}:
             return None
@@ -99,7 +98,7 @@ class Partials:
         sources = source_values(model.dynamics, model.parameters, x, u)
         values = units_of(model.dynamics, list(reads)).restore(np.column_stack([sources[port] for port in reads]))
         samples = values @ list(reads.values())
-        knots = np.linspace(*np.quantile(samples, [_TAIL, 1 - _TAIL]), KNOTS)
+        knots = np.linspace(np.quantile(samples, _TAIL), np.quantile(samples, 1 - _TAIL), KNOTS)
         if not knots[1] > knots[0]:
             return None
 

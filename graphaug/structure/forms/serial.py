@@ -19,7 +19,7 @@ FORMAT = 2
 def to_json(structure: Wiring) -> dict[str, Any]:
     signals = structure.signals
     used = sorted({port.block for edge in structure.edges for port in edge[:2] if port.is_place})
-    newer = {
+    newer: dict[str, Any] = {
         "places": _plain([signals.place[name] for name in used]),
         "timing": [[int(each.input), float(each.delay), each.hold, bool(each.free)] for each in structure.timing],
         "state_units": [[float(offset), float(scale)] for offset, scale in structure.state_units],
