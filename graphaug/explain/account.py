@@ -77,6 +77,21 @@ class Account(Start):
     def mean_squares(self) -> Array:
         return np.sum(self.errors**2, axis=(0, 1)) / np.maximum(self.fit.windows.observed.sum(axis=(0, 1)), 1)
 
+    @property
+    def independent_errors(self) -> Array:
+        """How many independent values each output's errors are worth, by Bartlett's 1 + 2 sum rho(k)^2.
+
+        The windows are joined end to end, since a drift lasts longer than any of them.
+        """
+        counts = []
+        for errors, observed in zip(
+            *(np.moveaxis(a, 2, 0) for a in (self.errors, self.fit.windows.observed)), strict=True
+        ):
+            own = np.append(errors[observed], 1e-100)
+            covariance = np.fft.irfft(np.abs(np.fft.rfft(own, 2 * len(own))) ** 2)[: len(own) // 3 + 1]
+            counts.append(len(own) / (2 * np.sum((covariance / covariance[0]) ** 2) - 1))
+        return np.array(counts)
+
     def unwhitened(self) -> "Account":
         """With each output weighted by its size alone."""
         windows = self.fit.windows

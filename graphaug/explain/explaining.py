@@ -13,14 +13,14 @@ from graphaug.explain.bench import Bench
 from graphaug.explain.explanation import Explanation, Step, Value
 from graphaug.explain.finishing import Finished, finish, ordered, standard_errors, with_whole_delays
 from graphaug.explain.firmness import Jury
-from graphaug.explain.fitting import FINE, Fitter
+from graphaug.explain.fitting import ASTRAY, FINE, Fitter
 from graphaug.explain.library.anatomy import Anatomy
 from graphaug.explain.library.families import DELAY, NETWORK
-from graphaug.explain.library.physics import Evaluated
 from graphaug.explain.library.terms import Term, block_name, indices_of
 from graphaug.explain.rules import Rules
 from graphaug.explain.selection import Selection
 from graphaug.explain.sentences import Wording
+from graphaug.explain.variants import along
 from graphaug.lfr.equations import equation_texts
 from graphaug.model.model import Model
 from graphaug.structure.wiring import extra_state_names
@@ -29,8 +29,16 @@ from graphaug.training.validation import score
 
 # Accounts are compared on about this many measured values, from between the fewest and the most samples.
 VALUES, FEWEST_SAMPLES, MOST_SAMPLES = 6000, 1500, 3200
+# A fit takes time by the length of its windows. Only slow dynamics get longer ones than this.
+LONG_ENOUGH = 800
 # A constant that is known to no better than this share of itself does not pin its formula down.
 VAGUE = 0.25
+# Enough for three or four terms.
+NEARBY_FITS = 70
+
+
+class _Enough(Exception):
+    pass
 
 
 class Halt(Exception):
@@ -68,6 +76,7 @@ def explain(
             return None
         complete = False
         with suppress(Halt):
+            _from_nearby(selection, rules, check)
             for leader in selection.rounds():
                 if publish and leader.terms:
                     model = selection.fitter.model(leader)
@@ -89,21 +98,43 @@ def begin(
     first = fitter.fit(start, 0, None, FINE)
     if first is None:
         return None
-    stretch, step = np.nonzero(bench.stretches.observed.any(axis=2))
-    rows = np.random.default_rng(0).integers(0, len(step), 12)
-    scalings, at = refitted.dynamics.normalisation, (stretch[rows], step[rows])
-    x, u = scalings.x.restore(first.path[at]), scalings.u.restore(bench.stretches.u[at])
-    return Selection(fitter, first, Anatomy(Evaluated(refitted.baseline, x, u, first.physical)), rules, check)
+    return Selection(fitter, first, Anatomy(along(first, 16)), rules, check)
 
 
-def _bench(problem: Problem) -> Bench:
+def _from_nearby(selection: Selection, rules: Rules, check: Callable[[int], None]) -> None:
+    """Terms are scored along the simulation, which says little if that is far from the data.
+
+    Such a baseline first gets a search by plain least squares, from windows so short that it cannot leave the data.
+    """
+    alone, problem = selection.best, selection.fitter.problem
+    if not np.any(alone.noise.spread**2 - alone.noise.scale**2 > ASTRAY / 2):
+        return
+    fitter = Fitter(problem, _bench(problem, 1 / 4), False, selection.fitter.deadline, ASTRAY / 8)
+    first = fitter.fit(alone.start, 0, None, FINE)
+    if first is None:
+        return
+
+    def briefly(fits: int) -> None:
+        check(fits // 2)
+        if fits > NEARBY_FITS:
+            raise _Enough
+
+    nearby = Selection(fitter, first, selection.anatomy, rules, briefly)
+    with suppress(_Enough):
+        for _ in nearby.rounds():
+            pass
+    for account in list(nearby.pool)[:2]:
+        selection.adopt(account.start)
+
+
+def _bench(problem: Problem, brevity: float = 1.0) -> Bench:
     records, horizons, signals = problem.train, problem.horizons, problem.refitted.structure.signals
     total = sum(map(len, records))
-    horizon = horizons[-1] if total <= FEWEST_SAMPLES else horizons[min(1, len(horizons) - 1)]
+    horizon = horizons[-1] if total <= FEWEST_SAMPLES else min(horizons[:2][-1], max(horizons[0], LONG_ENOUGH))
     measured = sum(np.count_nonzero(~np.isnan(record.y)) for record in records) / total
     samples = max(min(round(VALUES / measured), MOST_SAMPLES), FEWEST_SAMPLES, 8 * horizon)
     # A window must hold several times more values than the initial states that are fitted to it.
-    shortest = math.ceil(max(10, horizons[0] / 5, 6 * (len(signals.states) + 1) / measured))
+    shortest = math.ceil(brevity * max(10, horizons[0] / 5, 6 * (len(signals.states) + 1) / measured))
     return Bench(records, horizon, samples if total > 1.3 * samples else None, shortest)
 
 
@@ -116,7 +147,7 @@ class _Writer:
         self._account, self._dynamics = finished.account, finished.account.dynamics
         dispersion = max(1.0, selection.prices.dispersion) if chosen.is_structured else 1.0
         self._errors = standard_errors(selection.fitter, finished.account, dispersion)
-        self._jury = Jury(chosen, selection.pool.values(), selection.prices)
+        self._jury = Jury(chosen, selection.pool, selection.prices)
 
     def explanation(self) -> Explanation:
         model, dynamics, noise = self._finished.model, self._dynamics, self._chosen.noise
@@ -143,6 +174,7 @@ class _Writer:
             holds={inputs[each.input]: each.hold for each in dynamics.structure.timing if each.hold != "constant"},
             remarks=self._remarks(),
             tried=self._selection.tried,
+            scant=self._selection.prices.is_scant(self._chosen),
             complete=self._complete,
         )
 
@@ -166,7 +198,9 @@ class _Writer:
             writes=wording.writes,
             text=wording.sentence(errors),
             removed=1 - left,
-            firm=bool(self._complete and pinned and not rivals and self._jury.survives(compared)),
+            firm=bool(
+                self._selection.has_swapped(compared) and pinned and not rivals and self._jury.survives(compared)
+            ),
             equations=wording.equations,
             constants=tuple(
                 Value(name, value * factor, _scaled(errors.get(name), factor)) for name, value in values.items()

@@ -48,7 +48,8 @@ class Explanation:
     `rates` (next values, for a discrete baseline) and `outputs` are the whole corrected equations, or None where one
     holds a network. `baseline_rmse` is the refitted baseline's error on the data on which the steps' are measured.
     `left` is the share of that squared error which remains, and `noise` the part of it that is white. `holds` gives
-    the inputs that are not held between samples. A search that ran out of time is not `complete`.
+    the inputs that are not held between samples. A search that ran out of time is not `complete`. Data is `scant`
+    if even a large defect could pass for chance in it.
     """
 
     model: Model | None = field(compare=False, repr=False)
@@ -68,6 +69,7 @@ class Explanation:
     remarks: tuple[str, ...] = ()
     tried: int = 0
     complete: bool = True
+    scant: bool = False
 
     def to_json(self, model_path: str | None) -> dict[str, Any]:
         stored = {each.name: getattr(self, each.name) for each in fields(self)}

@@ -6,6 +6,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account
+from graphaug.explain.library.families import KIN
 from graphaug.explain.library.terms import Term, indices_of
 from graphaug.explain.prices import Prices
 from graphaug.expression.node import evaluate
@@ -31,10 +32,9 @@ class Jury:
         self._own = prices.resampled(best, self._draws)
 
     def survives(self, term: Term) -> bool:
-        """Without the term, the rest fits worse on nearly every resampling; or it was never fitted, as it diverges."""
+        """Without the term, the rest costs more on nearly every resampling; or it was never fitted, as it diverges."""
         without = [account for account in self._others if account.key == self._best.key - {term}]
-        # While something else is amiss, a step that barely earns its price may be a shadow of that.
-        least = self._prices.of_term(term) if self._prices.imperfect else self._prices.of_constant
+        least = self._prices.of_term(term)
         return all(np.mean(self._lead(account) > least) >= SURE for account in without)
 
     def rivals(self, term: Term) -> list[tuple[Term, ...]]:
@@ -51,9 +51,9 @@ class Jury:
             ):
                 continue
             behind = prices.cost(account) - prices.cost(best)
-            price = sum(map(prices.of_term, account.terms)) - sum(map(prices.of_term, best.terms))
+            price = behind - prices.misfit(account) + prices.misfit(best)
             close = behind < CLOSE or np.mean(self._lead(account) + price > 0) < SURE
-            if close and not self._is_same_story(term, account):
+            if close and not any(_are_alike(term, each) for each in instead) and not self._is_same_story(term, account):
                 found.append(instead)
             if len(found) == MOST_RIVALS or behind > 20 * CLOSE:
                 break
@@ -88,6 +88,14 @@ class Jury:
         effect, apart = (np.abs(values - ours).mean(axis=1) for values in (_values(best, nudged, x, u), theirs))
         # Elsewhere the equations differ only as two fits of one model do.
         return bool(np.all(apart <= np.where(effect > 0, 2 * effect, 0.01 * np.abs(ours).mean(axis=1))))
+
+
+def _are_alike(term: Term, other: Term) -> bool:
+    """A sharp tanh is a sign, and a hysteresis that needs no second rate is the one without it."""
+    related = other.family == KIN.get(term.family) or term.family == KIN.get(other.family)
+    shared = [(value, other.values[name]) for name, value in term.values.items() if name in other.values]
+    close = all(abs(theirs - ours) <= 2 * ALIKE * abs(ours) for ours, theirs in shared)
+    return related and (term.reads, term.site) == (other.reads, other.site) and close
 
 
 def _timing(account: Account) -> set[Term]:

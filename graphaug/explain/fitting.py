@@ -35,8 +35,11 @@ class Fitter:
     `prices`, which the search keeps current.
     """
 
-    def __init__(self, problem: Problem, bench: Bench, coloured: bool, deadline: float | None) -> None:
+    def __init__(
+        self, problem: Problem, bench: Bench, coloured: bool, deadline: float | None, astray: float = ASTRAY
+    ) -> None:
         self.problem, self.bench, self.coloured, self.deadline = problem, bench, coloured, deadline
+        self._astray = astray
         self.prices = Prices(bench.count, len(bench.stretches))
         self.base = problem.refitted.dynamics
         scaling = self.base.normalisation.y
@@ -75,7 +78,7 @@ class Fitter:
         """On the longest windows that it follows. `floor` is each output's squared error on the shortest."""
         while account.level < self.bench.top:
             longer = self.fit(account, account.level + 1, account.noise, FINE)
-            if longer is None or np.max(longer.noise.spread**2 - floor) > ASTRAY:
+            if longer is None or np.max(longer.noise.spread**2 - floor) > self._astray:
                 break
             account = longer
         return account

@@ -11,16 +11,15 @@ import numpy as np
 from graphaug.explain.account import Account, Start
 from graphaug.explain.fitting import FINE, ROUGH, Fitter
 from graphaug.explain.library.anatomy import Anatomy
-from graphaug.explain.library.families import DELAY, HOLDS, KIN
 from graphaug.explain.library.terms import Term
 from graphaug.explain.networks import networks
+from graphaug.explain.pool import Key, Pool
 from graphaug.explain.prices import CHANCE, Prices
 from graphaug.explain.proposals import Proposal, Scout
 from graphaug.explain.responses import Linearised
 from graphaug.explain.rules import Rules
+from graphaug.explain.variants import variants
 from graphaug.training.levenberg.descent import Effort
-
-Key = frozenset[Term]
 
 # How many proposals are fitted: the best, the best of further families, those with a memory, and pairs.
 _FITTED = {"best": 6, "other": 6, "memory": 6, "pair": 2}
@@ -28,8 +27,8 @@ _FITTED = {"best": 6, "other": 6, "memory": 6, "pair": 2}
 _FITTED_FOR_SIZE = 3
 # A linear score may understate a gain about this much, and that of a term with a memory more.
 _UNDERSTATED, _UNDERSTATED_MEMORY = 2.5, 8.0
-# The search looks this many terms beyond the best account, and builds on this many runners-up.
-_AHEAD, _BEAM = 2, 2
+# The search builds on this many runners-up.
+_BEAM = 2
 _MOST_SUBSTEPS = 8
 _MOST_NETWORKS = 3
 
@@ -48,9 +47,11 @@ class Selection:
         self._begin(first)
 
     def _begin(self, account: Account) -> None:
-        self.fitter.prices = self._plain_prices = Prices(self.fitter.bench.count, len(account.fit.windows))
-        self.pool = {account.key: account}
-        self._dispersion = math.inf
+        windows = account.fit.windows
+        used = (len(account.physical) + len(account.dynamics.baseline.f)) / windows.observed.sum(axis=(0, 1)).max()
+        self.fitter.prices = Prices(self.fitter.bench.count, len(windows), fitted=min(float(used), 0.8))
+        self.pool = Pool(account, self.fitter.prices)
+        self._calmest = (True, math.inf)  # Whether the errors that set the prices are structured, and their dispersion.
         self._hints: dict[Key, list[Term]] = {}  # For each account that was built on, its best proposals.
         self._settled: set[Key] = set()
         self._networked: set[Key] = set()
@@ -58,31 +59,35 @@ class Selection:
 
     @property
     def best(self) -> Account:
-        """The account of least cost, without its minor steps."""
-        best = whole = min(self.pool.values(), key=self.prices.cost)
-        while alone := self.pool.get(frozenset()):
-            keys = [best.key - {term} for term in best.terms if not term.is_hold]
-            less = min((self.pool[key] for key in keys if key in self.pool), key=self.prices.cost, default=None)
-            if less is None or not self.prices.is_minor(whole, less, alone):
-                break
-            best = less
-        return best
+        return self.pool.best
 
     @property
     def prices(self) -> Prices:
-        return self.fitter.prices
+        return self.pool.prices
 
     @property
     def exhausted(self) -> bool:
         """Whether no further term is worth its price beside the best account, even at the prices of chance."""
-        return self.best.key in self._hints and self._frontier is self.best
+        return self.best.key in self._hints and self.best is min(self.pool, key=self.pool.plain.cost)
+
+    def has_swapped(self, term: Term) -> bool:
+        """Whether other terms have been sought in its place."""
+        return any(term not in key and key <= self.best.key for key in self._hints)
+
+    def adopt(self, start: Start) -> None:
+        """Take in an account that was found on other windows of the same stretches."""
+        like, account = self.best, self.fitter.fit(start.finer(self.best.substeps), 0, None, FINE)
+        while account and account.level < like.level:
+            account = self.fitter.fit(account, account.level + 1, account.noise, FINE)
+        if account and account.substeps == like.substeps:
+            self.pool.keep(self.fitter.polish(account))
 
     def rounds(self) -> Iterator[Account]:
         """The best account, each time that another takes the lead."""
         leader = None
         while True:
             parent = self._next_parent()
-            if parent is not None and parent.key not in self._settled and parent in (self.best, self._frontier):
+            if parent is not None and parent.key not in self._settled and parent in (self.best, self.pool.frontier):
                 self._settle(parent)
                 continue
             if self.best.key != leader and self.best.key in self._hints:
@@ -95,22 +100,14 @@ class Selection:
             else:
                 self._try_networks(self.best)
 
-    @property
-    def _frontier(self) -> Account:
-        """The best account if errors were as chance has them. Only by building on it does one learn that they are."""
-        most = len(self.best.terms) + _AHEAD
-        return min(
-            (account for account in self.pool.values() if len(account.terms) <= most), key=self._plain_prices.cost
-        )
-
     def _next_parent(self) -> Account | None:
         """The best, the frontier, the best with one term less, which swaps that term, and then the runners-up."""
         best = self.best
-        for key in (best.key, self._frontier.key, *(best.key - {term} for term in best.terms if not term.is_hold)):
+        for key in (best.key, self.pool.frontier.key, *(best.key - {term} for term in best.terms if not term.is_hold)):
             if key in self.pool and (key not in self._hints or (key == best.key and key not in self._settled)):
                 return self.pool[key]
         # Where the best leaves only noise, only a shorter account could beat it.
-        others = [a for a in self.pool.values() if a.key not in self._hints and not a.key < best.key]
+        others = [a for a in self.pool if a.key not in self._hints and not a.key < best.key]
         others = [a for a in others if len(a.terms) < len(best.terms) + best.is_structured]
         if self._detours[best.key] >= _BEAM or not others:
             return None
@@ -121,27 +118,15 @@ class Selection:
         """Make the most of a leader's own terms: other starts, finer steps, fewer terms, and longer windows."""
         key = account.key
         self._settled.add(key)
-        self._keep(self.fitter.polish(account))
+        self.pool.keep(self.fitter.polish(account))
         if len(self._nominal):
             self._try(replace(account.start, physical=self._nominal), self.pool[key], FINE)
-        for start in self._variants(self.pool[key]):
+        for start in variants(self.pool[key], self.anatomy, self._rules):
             self._try(start, self.pool[key], FINE)
         for term in account.terms:
             self._try(self.pool[key].without(term), self.pool[key])
-        if key in (self.best.key, self._frontier.key):
+        if key in (self.best.key, self.pool.frontier.key):
             self._move_on(self.pool[key])
-
-    def _variants(self, account: Account) -> Iterator[Start]:
-        for term in (term for term in account.terms if term.family in KIN):
-            yield account.replacing(term, term.as_kin(KIN[term.family]))
-        # A held input that is late looks like a smooth one that is half a sample later still.
-        for delay in (term for term in account.terms if term.family == DELAY):
-            hold = next((term for term in account.terms if term.is_hold and term.reads == delay.reads), None)
-            start = account.without(delay)
-            moved = delay.at(delay=delay.values["delay"] + (-0.5 if hold else 0.5))
-            smooth = Term(HOLDS["smooth"], delay.reads, delay.site)
-            if hold or self._rules.admit([*account.terms, smooth]):
-                yield (start.without(hold) if hold else start.adding(smooth)).adding(moved)
 
     def _finer(self, account: Account) -> Account:
         """The integrator's own error must not pass for missing physics, so it has to stay below what a term costs."""
@@ -164,10 +149,8 @@ class Selection:
         self.floor = np.minimum(self.floor, account.noise.spread**2)
         moved = self._finer(self.fitter.lengthened(account, self.floor))
         if moved is not account:
-            others = [
-                each for each in sorted(self.pool.values(), key=self.prices.cost) if each.terms and each is not account
-            ]
-            alone = self.pool.get(frozenset())
+            others = [each for each in self.pool if each.terms and each is not account]
+            alone = self.pool.accounts.get(frozenset())
             self._begin(moved := self.fitter.polish(moved))
             for other in [*others[:_BEAM], *([alone] if alone and moved.terms else [])]:
                 self._try(other.finer(moved.substeps), moved, FINE if other.terms else ROUGH)
@@ -176,9 +159,10 @@ class Selection:
         scout, proposals = self._scouted(parent)
         self.tried = max(self.tried, scout.tried)
         self._hints[parent.key] = [proposal.terms[0] for proposal in proposals[:20] if proposal.worth > 0]
-        if scout.dispersion < self._dispersion:
-            self._dispersion = scout.dispersion
-            self.fitter.prices = self._plain_prices.seen(parent, scout.dispersion, self.fitter.problem.feedback)
+        if (parent.is_structured, scout.dispersion) < self._calmest:
+            self._calmest = parent.is_structured, scout.dispersion
+            self.fitter.prices = self.pool.plain.seen(parent, scout.dispersion, self.fitter.problem.feedback)
+            self.pool.reprice(self.fitter.prices)
         chosen = self._chosen(proposals, parent)
         if parent.is_structured and self.prices.simulated:
             for_size = {p.terms: p for p in reversed(self._scouted(parent.unwhitened())[1]) if len(p.terms) == 1}
@@ -187,21 +171,21 @@ class Selection:
                 p for p in ranked if self._worth_in_size(p) > -CHANCE and p.terms not in [each.terms for each in chosen]
             ]
         children = [child for proposal in chosen if (child := self._child(parent, proposal))]
-        for child in sorted(children, key=self._plain_prices.cost)[:3]:
+        for child in sorted(children, key=self.pool.plain.cost)[:3]:
             self._check()
-            child = self._keep(self.fitter.polish(child))
-            for term in parent.terms if self._plain_prices.cost(child) < self._plain_prices.cost(parent) else ():
+            child = self.pool.keep(self.fitter.polish(child))
+            for term in parent.terms if self.pool.plain.cost(child) < self.pool.plain.cost(parent) else ():
                 if child.key - {term} not in self.pool:
                     self._try(child.without(term), child)
 
     def _scouted(self, parent: Account) -> tuple[Scout, list[Proposal]]:
         self._check()
         linearised = Linearised(parent, self.fitter.prior(parent.dynamics, parent, parent.fit.parameters))
-        scout = Scout(self.anatomy, linearised, self.fitter.bench, self._rules, self._plain_prices)
+        scout = Scout(self.anatomy, linearised, self.fitter.bench, self._rules, self.pool.plain)
         return scout, scout.proposals()
 
     def _worth_in_size(self, proposal: Proposal) -> float:
-        return proposal.gain * self.prices.simulated / self.prices.count - self.prices.of_term(proposal.terms[0])
+        return proposal.gain * sum(self.prices.simulated) / self.prices.count - self.prices.of_term(proposal.terms[0])
 
     def _child(self, parent: Account, proposal: Proposal) -> Account | None:
         child = self._try(proposal.start(parent), parent) or self._try(proposal.start(parent, 0.1), parent)
@@ -241,10 +225,4 @@ class Selection:
         self._check()
         self.fits += 1
         account = self.fitter.fit(start, like.level, like.noise, effort)
-        return account and self._keep(self.fitter.polish(account) if effort is FINE else account)
-
-    def _keep(self, account: Account) -> Account:
-        known = self.pool.get(account.key)
-        if known is None or self.prices.misfit(account) < self.prices.misfit(known):
-            self.pool[account.key] = account
-        return self.pool[account.key]
+        return account and self.pool.keep(self.fitter.polish(account) if effort is FINE else account)

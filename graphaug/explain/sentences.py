@@ -118,7 +118,8 @@ class Wording:
             title += f", resonant at {told('w', 1 / (2 * math.pi), 'Hz' if self.unit == 's' else f'per {self.unit}')}"
         known = [(values[name], error) for name, error in errors.items() if error is not None]
         margins = ", ".join(f"{number_text(abs(value), DIGITS)} ± {number_text(error, 2)}" for value, error in known)
-        return f"{title[0].upper()}{title[1:]}:  {written}" + f"  ({margins})" * bool(margins)
+        title = title if self.kind == "parameter" else title[0].upper() + title[1:]
+        return f"{title}:  {written}" + f"  ({margins})" * bool(margins)
 
     @property
     def title(self) -> str:

@@ -47,6 +47,10 @@ def _balance(explanation: Explanation) -> str:
         )
         these = "these" if len(steps) > 1 else "this"
         return f"With {these}, the error is {_errors(explanation, steps[-1].rmse)} (your model alone: {alone}). {rest}"
+    if explanation.scant:
+        return (
+            f"The data cannot tell whether your model lacks anything: there is too little of it. Its error is {alone}."
+        )
     if only_noise and explanation.tried:
         return f"Your model is enough: it leaves only noise, {alone}."
     return f"No correction stands out from chance, of {explanation.tried} tried. Your model's error is {alone}."

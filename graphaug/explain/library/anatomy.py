@@ -10,7 +10,8 @@ from graphaug.explain.library.families import LAG, NAMED, OFFSET, Family
 from graphaug.explain.library.physics import Evaluated
 from graphaug.explain.library.terms import Signal, Site
 from graphaug.expression.node import Node, topological
-from graphaug.structure.ports import H_BASE, Port
+from graphaug.expression.text import number_text
+from graphaug.structure.ports import H_BASE, ONE, Port
 from graphaug.structure.summary import signals_of
 
 # Costs are as a family's. An equation such as dp/dt = v is a definition, and one with no parameter is usually a law.
@@ -19,6 +20,7 @@ KINEMATIC, WITHOUT_PARAMETERS, SENSOR, NO_ANGLE, INNER, DERIVED = 80.0, 6.0, 10.
 MOST_PLACES = 40
 # Up to this many states, any two may be joined by what is missing. Beyond, only those that the equations join.
 FEW_STATES = 6
+_LINEAR = ("add", "sub", "mul", "div", "neg")
 _SUMS, _FUNCTIONS = ("add", "sub"), ("sin", "cos", "sqrt", "exp", "tanh")
 
 
@@ -61,6 +63,18 @@ class Anatomy:
         return found
 
     @cached_property
+    def surroundings(self) -> list[tuple[Signal, Signal]]:
+        """Each state from which the equations take a constant, such as the temperature of the room, with that."""
+        found = []
+        for node in (node for node in self._quantities if node.op == "sub"):
+            for state, level in (node.args, node.args[::-1]):
+                text = self._constant_text(level)
+                if text and state.op == "var" and state.value[0] == "x":
+                    fixed = Signal(text, ((ONE, level.value),)) if level.op == "const" else self._inner(level, 0.0)
+                    found.append((self.states[state.value[1]], fixed))
+        return found
+
+    @cached_property
     def functions(self) -> list[Signal]:
         """Such as sin(angle)."""
         return [self._inner(node, DERIVED) for node in self._quantities if node.op in _FUNCTIONS][:MOST_PLACES]
@@ -98,6 +112,7 @@ class Anatomy:
     def balances(self) -> list[Site]:
         """Whole sums that are no single equation: a force that two masses feel, a torque before the inertia matrix."""
         whole = [n for n in self._quantities if self._is_whole(n, _SUMS) and (n.op in _SUMS or self._is_shared(n))]
+        whole = [node for node in whole if self._is_flow(node)]
         whole.sort(key=lambda node: not self._is_shared(node) or node.op not in _SUMS)
         sites = [
             self._site(self._names[node], INNER)
@@ -118,11 +133,17 @@ class Anatomy:
             Site("pair", a.labels + b.labels, (*a.parts, (b.port, -1.0)), INNER + max(a.cost, b.cost))
             for a, b in joined
         ]
-        return self._distinct(sites, self.balances)
+        return self._distinct(filter(self._is_two_sided, sites), self.balances)
+
+    def _is_two_sided(self, site: Site) -> bool:
+        """A flow that one of its ends would never feel is a term in the other's equation."""
+        direction, spread = self._at.direction(site), self._at.x.std(axis=0)
+        felt = [np.abs(slope).max() / max(spread[row], 1e-300) for row, slope in direction.items() if row < self._count]
+        return len(felt) != 2 or min(felt) > 0.003 * max(felt)
 
     @cached_property
     def parameters(self) -> list[Site]:
-        sites = [self._site(place.name, INNER) for place in self.signals.places if place.kind == "parameter"]
+        sites = [self._site(place.name, INNER + 1.5) for place in self.signals.places if place.kind == "parameter"]
         return self._distinct(sites, [*self.equations, *self.outputs, *self.balances])
 
     @cached_property
@@ -153,7 +174,7 @@ class Anatomy:
         bases = frozenset().union(*map(self.bases, reads))
         own = {port for port in self.around(site) if port.kind == "x"}
         present = frozenset().union(*(self.reads[port.number] for port in self.rows(site) if port.kind == "x"))
-        far = sum(DERIVED * (port not in own) * (1 + (port not in present)) / 2 for port in bases)
+        far = sum(DERIVED * (port not in own) * (1 + (port not in present)) / 2 for port in bases - {ONE})
         turns = all(port.kind == "x" and port.number in self.velocities for port in bases) or bases <= self._angles
         return far * (family.mode != "replace" and bool(family.texts)) + NO_ANGLE * (
             family.domain == "angle" and not turns
@@ -220,6 +241,11 @@ class Anatomy:
         users = self._users.get(node, [])
         return len(users) != 1 or users[0].op not in operations or node in self.baseline.f
 
+    def _is_flow(self, node: Node) -> bool:
+        """Whether it reaches the equations through sums and factors alone, and is no function of one signal."""
+        users = [(user, user.args[0] is node) for user in self._users.get(node, [])]
+        return node.op in _LINEAR and all(u.op in _LINEAR and (first or u.op != "div") for u, first in users)
+
     def _is_shared(self, node: Node) -> bool:
         return len(self.signals.place[self._names[node]].states) > 1
 
@@ -235,16 +261,17 @@ class Anatomy:
         elif self.baseline.parameters and not any(n.op == "var" and n.value[0] == "p" for n in topological([root])):
             cost = WITHOUT_PARAMETERS
         if root.op == "div" and root.args[0].op in _SUMS and root.args[0] in self._names:
-            total, mass = self.signals.place[self._names[root.args[0]]], self._names.get(root.args[1])
-            if (
-                mass
-                and not self.signals.place[mass].reads
-                and len(self._users[root.args[0]]) == 1
-                and len(total.states) == 1
-                and not total.outputs
-            ):
+            total, mass = self.signals.place[self._names[root.args[0]]], self._constant_text(root.args[1])
+            if mass and len(self._users[root.args[0]]) == 1 and len(total.states) == 1 and not total.outputs:
                 side, port = f"{f'({mass})' if ' ' in mass else mass}*{side}", Port("into", 0, total.name)
         return Site("equation", (side,), ((port, 1.0),), cost)
+
+    def _constant_text(self, node: Node) -> str | None:
+        """That of a number, or of a quantity that depends on parameters alone."""
+        if node.op == "const":
+            return number_text(node.value, 6)
+        name = self._names.get(node)
+        return name if name and not self.signals.place[name].reads else None
 
     def _distinct(self, sites: Iterable[Site], known: Iterable[Site], scaled: bool = False) -> list[Site]:
         """The first of each set of sites whose effects differ only by a constant factor."""

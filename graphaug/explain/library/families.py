@@ -102,6 +102,10 @@ RIPPLE = _family("a ripple", "c*sin(w*in1)", 10, domain="position", grid=_waves(
 SHIFTED_RIPPLE = _family("a shifted ripple", "c*sin(w*in1 + d)", 10, domain="position", grid=_waves(pi / 2))
 PRODUCT = _family("a product", "c*in1*in2", 2, arity=2)
 TRIPLE = _family("a triple product", "c*in1*in2*in3", 6, arity=3)
+RADIATION = (
+    _family("radiation", "c*(in1**4 - in2**4)", 4, arity=2, domain="positive"),
+    _family("radiation, in degrees Celsius", "c*((in1 + 273.15)**4 - (in2 + 273.15)**4)", 4, arity=2, domain="celsius"),
+)
 
 # `{centre}` is a round number within the first signal's range, which keeps an exponential's gain of ordinary size.
 ADDED = (
@@ -119,6 +123,7 @@ ADDED = (
     _family("a square root", "c*sqrt(max(in1, 0))", 3, domain="positive", varies=True),
     _family("flow through an orifice", "c*sign(in1)*sqrt(abs(in1))", 5, domain="signed"),
     _family("a sine", "c*sin(in1)", 4, domain="angle"),
+    _family("a sine in place of a small angle", "c*(sin(in1) - in1)", 5, domain="angle"),
     _family("a cosine", "c*cos(in1)", 5, domain="angle", varies=True),
     RIPPLE,
     SHIFTED_RIPPLE,
@@ -137,7 +142,7 @@ ADDED = (
     _family("a product with a magnitude", "c*in2*abs(in1)", 6, arity=2, domain="signed"),
     _family("friction that grows with a load", "c*in2*sign(in1)", 8, arity=2, domain="signed"),
     _family("a product with a square", "c*in1**2*in2", 4, arity=2),
-    _family("radiation", "c*(in1**4 - in2**4)", 5, arity=2, domain="positive"),
+    *RADIATION,
     _family("a saturating product", "c*in1*in2/(K + in1)", 6, arity=2, domain="positive", grid=_HALVES),
     TRIPLE,
 )
@@ -203,6 +208,7 @@ def suits(domain: str, values: Array, is_position: bool) -> bool:
         "near zero": low < span and high > -span,
         "far from zero": low > span,
         "angle": 0.5 < span < 1e4,  # Over less than half a radian a sine is its own argument.
+        "celsius": low > -100 and span > 10,  # Over fewer degrees, radiation is a straight line.
         "position": is_position,
     }[domain]
 

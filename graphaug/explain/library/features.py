@@ -8,7 +8,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.library.anatomy import FEW_STATES, Anatomy
-from graphaug.explain.library.families import LINEAR, PRODUCT, TRIPLE, Family, centre_of, suits
+from graphaug.explain.library.families import LINEAR, PRODUCT, RADIATION, TRIPLE, Family, centre_of, suits
 from graphaug.explain.library.physics import Evaluated
 from graphaug.explain.library.terms import UNITY, Signal
 from graphaug.expression.node import evaluate
@@ -79,7 +79,9 @@ class Library:
             for reads in self._readings(family) if among is None else permutations(among, family.arity):
                 if not reads:
                     yield from trials_of(family, [UNITY], [self.values(UNITY)])
-                elif self._suits(reads[0], family.domain) and all(self._suits(other, "any") for other in reads[1:]):
+                elif self._suits(reads[0], family.domain) and all(
+                    self._suits(other, "any") or family in RADIATION for other in reads[1:]
+                ):
                     yield from trials_of(family, reads, [self.values(signal) for signal in reads], most)
 
     def values(self, signal: Signal) -> Array:
@@ -107,7 +109,8 @@ class Library:
             return filter(self._are_near, [*combinations(plain, 2), *((a, b) for a in plain for b in derived)])
         if family == TRIPLE:
             return (each for group in self._groups() for each in combinations(group, 3))
-        return dict.fromkeys(each for group in self._groups() for each in permutations(group, family.arity))
+        pairs = (each for group in self._groups() for each in permutations(group, family.arity))
+        return dict.fromkeys([*pairs, *(anatomy.surroundings if family in RADIATION else ())])
 
     def _groups(self) -> list[list[Signal]]:
         """The sets of signals that may meet in one term: all on a small model, and else those of each equation."""

@@ -1,0 +1,82 @@
+"""Other ways to say what an account says. A fit of the one is the best start for the other, which a score may miss."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from graphaug.explain.account import Account, Start
+from graphaug.explain.library.anatomy import Anatomy
+from graphaug.explain.library.families import ADDED, DELAY, HOLDS, KIN, no_shape
+from graphaug.explain.library.features import Library
+from graphaug.explain.library.physics import Evaluated
+from graphaug.explain.library.terms import Term
+from graphaug.explain.rules import Rules
+from graphaug.expression.node import evaluate
+from graphaug.structure.formula import Formula
+
+# A plainer formula is tried if it gives this share of a term's squared values.
+_ALIKE = 0.95
+_POINTS = 300
+
+
+def variants(account: Account, anatomy: Anatomy, rules: Rules) -> Iterator[Start]:
+    kin = (account.replacing(term, term.as_kin(KIN[term.family])) for term in account.terms if term.family in KIN)
+    for start in (*kin, *_plainer(account, anatomy), *_untied(account, anatomy), *_retimed(account)):
+        new = [term for term in start.terms if term not in account.terms]
+        old = [term for term in start.terms if term not in new]
+        if len(set(start.terms)) == len(start.terms) and all(rules.admit([*old, term]) for term in new):
+            yield start
+
+
+def _plainer(account: Account, anatomy: Anatomy) -> Iterator[Start]:
+    """A saturation that is never reached is a straight line, and the magnitude of a positive signal is that signal."""
+    library = Library(anatomy, along(account, _POINTS))
+    for term in (term for term in account.terms if term.family.mode == "add" and len(term.texts) == 1):
+        formula = Formula.of(term.texts[0])
+        reads, constants = list(map(library.values, term.reads)), [term.values[c.name] for c in formula.constants]
+        own = evaluate(formula.graph, {"z": reads, "c": constants})[0]
+        most = term.family.cost + 8 * (len(term.constants) - 1)
+        plain = [family for family in ADDED if family.grid is no_shape and family.cost < most]
+        fits = []
+        for trial in library.trials(plain, term.reads):
+            values = trial.values.astype(float)
+            weight = float(values @ own / (values @ values))
+            if weight * (values @ own) > _ALIKE * (own @ own):
+                oddity = anatomy.oddity(trial.family, trial.reads, term.site)
+                other = Term(trial.family, trial.reads, term.site, trial.constants, oddity=oddity)
+                fits.append((weight * (values @ own), other.at(c=weight / trial.size)))
+        if fits:
+            yield account.replacing(term, max(fits, key=lambda fit: fit[0])[1])
+
+
+def along(account: Account, points: int) -> Evaluated:
+    """The baseline at some of the account's measured samples."""
+    scalings, windows = account.dynamics.normalisation, account.fit.windows
+    window, step = np.nonzero(windows.observed.any(axis=2))
+    rows = np.random.default_rng(0).integers(0, len(step), points)
+    x, u = account.fit.states[window[rows], step[rows]], windows.u[window[rows], step[rows]]
+    x, u = scalings.x.restore(x[:, : len(scalings.x.scale)]), scalings.u.restore(u[:, : len(scalings.u.scale)])
+    return Evaluated(account.dynamics.baseline, x, u, account.physical)
+
+
+def _untied(account: Account, anatomy: Anatomy) -> Iterator[Start]:
+    """A flow between two equations, and more of the same in one of them, is a plain term in each."""
+    for shared, own in permutations(account.terms, 2):
+        signs = dict(shared.site.parts)
+        if shared.site.kind != "pair" or (shared.family, set(shared.reads)) != (own.family, set(own.reads)):
+            continue
+        for end in (end for end in anatomy.equations if {end.port, own.site.port} == set(signs)):
+            gain = shared.values["c"]
+            start = account.replacing(own, own.at(c=own.values["c"] + signs[own.site.port] * gain))
+            yield start.replacing(shared, replace(shared.at(c=signs[end.port] * gain), site=end))
+
+
+def _retimed(account: Account) -> Iterator[Start]:
+    """A held input that is late looks like a smooth one that is half a sample later still."""
+    for delay in (term for term in account.terms if term.family == DELAY):
+        hold = next((term for term in account.terms if term.is_hold and term.reads == delay.reads), None)
+        start = account.without(delay)
+        start = start.without(hold) if hold else start.adding(Term(HOLDS["smooth"], delay.reads, delay.site))
+        yield start.adding(delay.at(delay=delay.values["delay"] + (-0.5 if hold else 0.5)))
