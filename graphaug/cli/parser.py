@@ -96,6 +96,10 @@ def _simulate(commands: Any) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="FILE.csv", help="where the outputs go")
     parser.add_argument("--warmup", type=int, metavar="N", help="rows of outputs to read (default: as in training)")
     parser.add_argument("--resample", action="store_true", help="resample DATA to the model's sample time")
+    parser.add_argument("--steps-ahead", type=int, metavar="N", help="predict each row from the outputs N rows before")
+    parser.add_argument(
+        "--bands", type=float, nargs="?", const=0.95, metavar="P", help="add bands of this probability (0.95)"
+    )
 
 
 def _export(commands: Any) -> None:

@@ -17,6 +17,7 @@ from graphaug.explain.prices import Prices
 from graphaug.model.model import Model
 from graphaug.structure.formula import Constant
 from graphaug.training.levenberg.normal_equations import accumulate, reduce
+from graphaug.training.noise.uncertainty import with_uncertainty
 from graphaug.training.prior import STATE_SCALE
 from graphaug.training.trainer import train
 from graphaug.training.validation import score
@@ -67,7 +68,8 @@ def finish(fitter: Fitter, account: Account, floor: Array) -> Finished:
             validation = train(problem, model.structure, 0, start=model, folds=folds, deadline=fitter.deadline).score
     if problem.whole:
         fitter, account = _on_all(fitter, account, floor, problem.whole)
-    return Finished(account, fitter.model(account), model, validation.rmse)
+    final = with_uncertainty(problem, fitter.model(account), coloured=account.noise.coloured)
+    return Finished(account, final, model, validation.rmse)
 
 
 def _on_all(fitter: Fitter, account: Account, floor: Array, records: tuple) -> tuple[Fitter, Account]:

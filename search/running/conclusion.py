@@ -16,6 +16,7 @@ from graphaug.search.running.interrupt import uninterrupted
 from graphaug.search.store.models import save_model
 from graphaug.search.store.summary import Outcome, TestFigures
 from graphaug.search.terminal.printout import printout
+from graphaug.training.noise.uncertainty import with_uncertainty
 from graphaug.training.trainer import refit
 
 if TYPE_CHECKING:
@@ -56,7 +57,8 @@ def _result(run: Run, outcome: Outcome) -> Result:
 
 
 def _examine(run: Run, result: Result, chosen: Candidate, outcome: Outcome, evidence_seconds: float) -> Outcome:
-    model = _refitted(run, result.model, hurried=outcome.state == "interrupted")
+    refitted = _refitted(run, result.model, hurried=outcome.state == "interrupted")
+    model = with_uncertainty(run.problem, refitted)
     # The evidence is about the model that was validated: the refitted one has seen the held-out samples.
     evidence = gather(run.problem, result.candidates, chosen, run.budget.evidence_deadline(evidence_seconds))
     if outcome.explanation and chosen.score:
@@ -67,10 +69,9 @@ def _examine(run: Run, result: Result, chosen: Candidate, outcome: Outcome, evid
             simulation_rmse(each, run.dataset.test, run.problem.steps_ahead) for each in (model, run.problem.refitted)
         )
         outcome = replace(outcome, test=TestFigures(*figures))
-    if model is result.model:
-        return outcome
     if run.folder:  # The validated model stays as it is, for a resumed search to build on.
-        return replace(outcome, model=save_model(run.folder, model, f"{chosen.id}-refitted"))
+        stem = str(chosen.id) if refitted is result.model else f"{chosen.id}-refitted"
+        return replace(outcome, model=save_model(run.folder, model, stem))
     run.standings.entries[chosen.id] = replace(run.standings.entries[chosen.id], candidate=replace(chosen, model=model))
     return outcome
 
