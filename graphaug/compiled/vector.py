@@ -93,6 +93,40 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.intp, Vector(array.dtype)), emit
 
 
+def _masked(builder: Any, name: str, vector: Any, result: Any, operands: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    suffix = f"v{vector.count}{vector.element.intrinsic_name}.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.{name}.{suffix}"), operands)
+
+
+def _leading(builder: Any, memory: _Memory, index: Any, count: Any, vector: Any) -> list[Any]:
+    """The address, the alignment and the mask of the first `count` elements of a vector."""
+    numbers = ir.Constant(ir.VectorType(cgutils.int32_t, vector.count), list(range(vector.count)))
+    mask = builder.icmp_signed("<", numbers, filled(builder, builder.trunc(count, cgutils.int32_t), vector.count))
+    return [builder.bitcast(memory.at(index), vector.as_pointer()), cgutils.int32_t(4), mask]
+
+
+@intrinsic
+def load_first(_: Any, array: Any, index: Any, count: Any) -> Any:
+    """A vector of which at most `count` elements are read. The rest are zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)
+        where = _leading(builder, _Memory(context, builder, array, args[0]), args[1], args[2], vector)
+        return _masked(builder, "load", vector, vector, [*where, ir.Constant(vector, None)])
+
+    return Vector(array.dtype)(array, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_first(_: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        where = _leading(builder, _Memory(context, builder, array, args[0]), args[1], args[2], args[3].type)
+        _masked(builder, "store", args[3].type, ir.VoidType(), [args[3], *where])
+
+    return types.void(array, types.intp, types.intp, Vector(array.dtype)), emit
+
+
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Announce a `store` that the processor could not foresee. The index may be beyond the array."""
