@@ -1,5 +1,8 @@
 """The compiled executor of one model."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -22,10 +25,11 @@ class CompiledExecutor:
         signals = dynamics.structure.signals
         self._nx, self._nu, self._ny = dynamics.structure.state_count, dynamics.channels, len(signals.outputs)
         self._size, self._physical = dynamics.layout.size, dynamics.layout.physical
-        graph = step_graph(dynamics)
-        self._roots = graph.next + graph.y
-        self._program = Program(self._nx, self._nu, self._size)
-        self._results = self._program.add(self._roots)
+        with _without_collection():
+            graph = step_graph(dynamics)
+            self._roots = graph.next + graph.y
+            self._program = Program(self._nx, self._nu, self._size)
+            self._results = self._program.add(self._roots)
 
     def rollout(self, parameters: Array, initial: Array, u: Array) -> tuple[Array, Array]:
         windows, steps, _ = u.shape
@@ -83,6 +87,18 @@ class CompiledExecutor:
     def _to_all(self) -> Sensitivity:
         to_states, to_parameters = self._gradients[:, : self._nx], self._gradients[:, self._nx + self._nu :]
         return Sensitivity(self._program, to_states, to_parameters, self._physical)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A graph has many nodes and no cycles. Searching it for them as it grows would take a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _evaluated(tape: Tape, parameters: Array, x: Array, u: Array) -> Array:
