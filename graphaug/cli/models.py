@@ -3,10 +3,21 @@
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from graphaug.api import load
 from graphaug.errors import InputError, TrainingError
+
+if TYPE_CHECKING:
+    from graphaug.arrays import Array
+    from graphaug.data.record import Record
+    from graphaug.model.model import Model
+
+# A warm-up that no file outlasts, so that all its outputs are read.
+_ALL_ROWS = 2**31
 
 
 def simulate(options: Namespace) -> None:
@@ -18,12 +29,15 @@ def simulate(options: Namespace) -> None:
     _refuse_overwriting(options.out, *filter(None, (options.model, options.data)))
     if options.warmup is not None and options.warmup < 0:
         raise InputError(f"--warmup must be 0 or more, not {options.warmup}.")
+    if options.steps_ahead is not None and (options.steps_ahead < 1 or options.data is None):
+        raise InputError("--steps-ahead takes 1 or more samples, and needs DATA with the measured outputs.")
     model = load(options.model)
     warmup = model.warmup if options.warmup is None else options.warmup
     reading = {**model.reading, "resample": True} if options.resample else model.reading
     signals, data = model.structure.signals, None
     if options.data is not None:
-        data = read_for_simulation(signals, options.data, model.sample_time, model.columns, warmup, reading)
+        read = _ALL_ROWS if options.steps_ahead else warmup
+        data = read_for_simulation(signals, options.data, model.sample_time, model.columns, read, reading)
     if data is None or options.length is not None:
         data = of_length(signals, options.length, model.sample_time, reading, data)
     refuse_experiments(data.records, training=False)
@@ -31,13 +45,29 @@ def simulate(options: Namespace) -> None:
         print(note)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DivergenceWarning)
-        outputs = data.rows([model.simulate(record.u, record.y, warmup=warmup) for record in data.records])
-    write_csv(options.out, model.output_names, outputs)
+        outputs = data.rows([_columns(model, record, warmup, options) for record in data.records])
+    edges = ("low", "high") if options.bands is not None else ()
+    names = [*model.output_names, *(f"{name} {edge}" for edge in edges for name in model.output_names)]
+    write_csv(options.out, names, outputs)
     print(f"Wrote {len(outputs)} rows to {options.out}.")
     for warning in caught:
         if warning.category is DivergenceWarning:
             raise TrainingError(str(warning.message))
         print(f"Warning: {warning.message}", file=sys.stderr)
+
+
+def _columns(model: "Model", record: "Record", warmup: int, options: Namespace) -> "Array":
+    """The outputs, and with --bands their lower and then their upper edges."""
+    import numpy as np
+
+    run: Callable[..., Any] = partial(model.simulate, warmup=warmup)
+    if options.steps_ahead:
+        if np.isnan(record.y).all():
+            raise InputError(f"{record.name} has no measured outputs to predict from. Leave out --steps-ahead.")
+        can_filter = model.uncertainty is not None
+        run = partial(model.predict, steps=options.steps_ahead, warmup=max(warmup, 1), filter=can_filter)
+    found = run(record.u, record.y, bands=options.bands)
+    return np.hstack([found] if options.bands is None else [found.outputs, found.low, found.high])
 
 
 def export(options: Namespace) -> None:

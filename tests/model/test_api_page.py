@@ -9,6 +9,7 @@ def test_the_examples_of_the_api_page_run(tmp_path, monkeypatch):
     names = {}
     for example in re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL):
         exec(example, names)
-    assert "a nonlinear term in the equation of v that depends on p" in names["result"].finding
+    assert "A cubic term:  dv/dt" in names["result"].finding
     assert names["rmse"] < 0.5 * names["result"].test.baseline_rmse[0]
     assert names["force"].grad.abs().max() > 0
+    assert 0.9 < names["inside"].mean() < 0.99
