@@ -18,6 +18,7 @@ from graphaug import Baseline
 from graphaug.export.formats import export
 from tests.export.consumers import GCC
 from tests.export.models import AWKWARD, case, measurements, random_model
+from tests.model.test_timing import timed
 
 pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="there is no gcc")
 
@@ -124,3 +125,22 @@ def test_the_sources_compile_cleanly_and_define_all_that_the_standard_declares(p
     prefixed = [*GCC, "-DFMI2_FUNCTION_PREFIX=my_plant_", "-E", listed[-1]]
     code = subprocess.run(prefixed, cwd=tmp_path / "sources", check=True, capture_output=True, text=True).stdout
     assert all(f"my_plant_{name}(" in code for name in names)
+
+
+@pytest.mark.parametrize("name", ["whole", "smooth"])
+def test_it_keeps_the_timing_of_its_inputs(name, tmp_path):
+    model, u = timed(name), np.random.default_rng(0).normal(size=(40, 2))
+    file, start = str(export(model, "fmu", tmp_path)[0]), [0.3, -0.2, 0.1]
+    assert validate_fmu(file) == []
+    signals = np.rec.fromarrays([0.1 * np.arange(40), *u.T], names=["time", *model.input_names])
+    values = {f"start.{state}": value for state, value in zip(model.state_names, start, strict=False)}
+    result = fmpy.simulate_fmu(file, stop_time=3.9, output_interval=0.1, input=signals, start_values=values)
+    # A model that lags needs its input at once, and says so. FMPy records an output before it sets that input.
+    lags = bool(fmpy.read_model_description(file).outputs[0].dependencies)
+    assert lags == (name == "smooth")
+    assert_allclose(result["position"], model.simulate(u, initial_state=start)[:, 0], atol=1e-6 if lags else 1e-10)
+    with running(file, tmp_path / "unit") as unit:
+        for k, (row, outputs) in enumerate(zip(u, model.simulate(u), strict=True)):
+            unit.setReal([0, 1], list(row))
+            assert_allclose(unit.getReal([2, 3]), outputs, rtol=1e-9, atol=1e-10)
+            unit.doStep(0.1 * k, 0.1)

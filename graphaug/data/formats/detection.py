@@ -18,6 +18,7 @@ from graphaug.data.formats.text import read_text_table
 from graphaug.data.formats.workbook import read_workbook
 from graphaug.data.settings import FileSettings
 from graphaug.errors import InputError
+from graphaug.optional import require
 
 UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV",
@@ -86,9 +87,7 @@ def _numpy_table(name: str, arrays: dict[str, Array | None]) -> Table:
 
 
 def _read_parquet(path: Path, name: str) -> Table:
-    from pyarrow import parquet
-
-    with parquet.ParquetFile(path) as file:
+    with require("pyarrow.parquet", "all").ParquetFile(path) as file:
         metadata = file.metadata
         stated = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
         check_expanded(name, max(stated, 8 * metadata.num_rows * metadata.num_columns))

@@ -13,6 +13,7 @@ from graphaug.data.formats.frames import frame_table, is_frame
 from graphaug.data.formats.named_arrays import DEEPEST_STRUCT, arrays_table
 from graphaug.data.formats.table import Table
 from graphaug.errors import InputError
+from graphaug.optional import require
 
 COMPRESSED_ELEMENT = 15
 OBJECTS_NOTE = "of MATLAB's objects only tables can be read: save a timeseries or iddata as plain arrays."
@@ -84,9 +85,7 @@ def _check_compressed_elements(path: Path, name: str) -> None:
 
 
 def read_hdf5(path: Path, name: str) -> Table:
-    import h5py
-
-    total = 0
+    h5py, total = require("h5py", "all"), 0
 
     def contents(node: Any, depth: int) -> Any:
         nonlocal total

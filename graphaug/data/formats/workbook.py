@@ -15,6 +15,7 @@ from graphaug.data.formats.layout import HEAD_ROWS, Row, find_layout, grid_table
 from graphaug.data.formats.table import Table
 from graphaug.data.settings import FileSettings
 from graphaug.errors import InputError
+from graphaug.optional import require
 from graphaug.settings_check import shown
 
 LAST_EXCEL_ROW = 2**20
@@ -24,8 +25,7 @@ DATE_NANOSECONDS = 10_000
 
 
 def read_workbook(path: Path, name: str, settings: FileSettings, wanted: Collection[str]) -> Table:
-    import openpyxl
-
+    openpyxl = require("openpyxl", "all")
     with path.open("rb") as file, warnings.catch_warnings():
         # openpyxl warns of styles and extensions that it drops, none of which holds data.
         warnings.simplefilter("ignore")

@@ -69,7 +69,9 @@ def from_json(stored: Any) -> Wiring:
             for source, target, weight in stored["edges"]
         ]
         blocks = tuple(_block(block) for block in stored["blocks"])
-        newer = {key: stored[key] if stored["format"] > 1 else [] for key in ("places", "timing", "state_units")}
+        newer: dict[str, Any] = {
+            key: stored[key] if stored["format"] > 1 else [] for key in ("places", "timing", "state_units")
+        }
         timing = tuple(
             Timing(number, float(delay), str(hold), bool(free)) for number, delay, hold, free in newer["timing"]
         )
