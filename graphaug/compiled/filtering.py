@@ -21,6 +21,11 @@ def innovations(
     that is not `observed` is the last that was, and has no innovation. Before a window's first value all is as that,
     which is its own innovation. It works in place if it can, and keeps single precision.
     """
+    if values.shape[3] == 1 < len(values) and not transposed and np.all(observed[:, 1:] <= observed[:, :-1]):
+        # One column would leave a vector nearly empty. With no gaps the windows are alike, and can be the columns.
+        everywhere = np.ones((1, *observed.shape[1:]), bool)
+        turned = innovations(values.transpose(3, 1, 2, 0), everywhere, everywhere, gains, poles).transpose(3, 1, 2, 0)
+        return np.where(observed[..., None], np.multiply(turned, weights[..., None], dtype=turned.dtype, order="C"), 0)
     dtype = np.float32 if values.dtype == np.float32 else np.float64
     values, past = np.require(values, dtype, "CW"), aligned((_RING + len(poles)) * BYTES // 4, dtype)
     weights, gains = np.require(weights, float, "CW"), np.require(gains, float, "CW")
@@ -68,13 +73,16 @@ def _innovations(
                     now = zero
                 filtered = now
                 for i in range(count - means):
-                    earlier = load(past, (step - 1 - i & _RING - 1) * width)
-                    filtered = fma(splat(past, -get(gains, j * count + i)), earlier, filtered)
+                    factor = get(gains, j * count + i)
+                    if factor != 0:
+                        filtered = fma(splat(past, -factor), load(past, (step - 1 - i & _RING - 1) * width), filtered)
                 store(past, (step & _RING - 1) * width, now)
                 for m in range(means):
-                    mean = load(past, (_RING + m) * width)
-                    filtered = fma(splat(past, -get(gains, (j + 1) * count - means + m)), mean, filtered)
-                    store(past, (_RING + m) * width, fma(splat(past, get(poles, m)), fma(minus, now, mean), now))
+                    factor = get(gains, (j + 1) * count - means + m)
+                    if factor != 0:
+                        mean = load(past, (_RING + m) * width)
+                        filtered = fma(splat(past, -factor), mean, filtered)
+                        store(past, (_RING + m) * width, fma(splat(past, get(poles, m)), fma(minus, now, mean), now))
                 result = zero
                 if transposed:
                     carried = fma(one, filtered, carried)

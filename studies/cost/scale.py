@@ -1,4 +1,4 @@
-"""How cost grows with workers, samples and parameters, on the mass-spring-damper (a)."""
+"""How cost grows with workers, samples and parameters, on the mass-spring-damper (a), and with a model's states."""
 
 import sys
 import time
@@ -8,6 +8,7 @@ import numpy as np
 
 from graphaug.errors import TrainingError
 from graphaug.settings import TrainingSettings
+from graphaug.studies.cost import searches
 from graphaug.studies.cost.speed import command_seconds, s_dp
 from graphaug.studies.running import in_new_processes, searched, side_by_side
 from graphaug.studies.systems import chain
@@ -89,8 +90,10 @@ def print_workers(samples: int, trials: int) -> None:
 def run(
     only: list[str] | None = None, samples: int = 2 * chain.PERIOD, budget: float = 60.0, jobs: int | None = None
 ) -> None:
-    """Measure iterations (1, 10 and 100 times --samples), workers (4 x --budget trials), crossover and help."""
-    parts = select(["iterations", "workers", "crossover", "help"], only)
+    """Measure iterations (1, 10 and 100 times --samples), workers (4 x --budget trials), crossover, help,
+    and chain10, chain30 and chain100.
+    """
+    parts = select(["iterations", "workers", "crossover", "help", *(f"chain{size}" for size in searches.CHAINS)], only)
     # First, while this process is small: a child's peak memory starts from its parent's.
     if "iterations" in parts:
         print_iterations(samples)
@@ -100,3 +103,6 @@ def run(
         print_crossover(samples, budget / 3, jobs)
     if "help" in parts:
         print(f"\n`graphaug --help` answers in {median(command_seconds('--help') for _ in range(5)):.3f} s.")
+    if sizes := [size for size in searches.CHAINS if f"chain{size}" in parts]:
+        searches.warm_up({"now": None})
+        searches.print_chains(sizes, jobs)

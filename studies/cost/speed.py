@@ -1,4 +1,4 @@
-"""Time to the paper's S-DP accuracy on the mass-spring-damper (a), for this trainer and for others, on one core."""
+"""Time to the paper's S-DP accuracy, and to a pendulum's noise, beside other tools; and the speed of searches."""
 
 import subprocess
 import sys
@@ -15,11 +15,15 @@ import numpy as np
 
 import graphaug
 from graphaug.compiled.executor import CompiledExecutor
-from graphaug.data.record import Dataset
+from graphaug.data.record import Dataset, Record
+from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
+from graphaug.physics.baseline import Baseline
 from graphaug.settings import StructureSettings, TrainingSettings
 from graphaug.structure.catalogue import named
 from graphaug.structure.structure import Structure
+from graphaug.studies.cost import plants, searches
+from graphaug.studies.cost.commands import checkouts
 from graphaug.studies.peers.environment import SCRIPTS, Checkpoint, one_core, race
 from graphaug.studies.running import rmse
 from graphaug.studies.systems import chain, sources
@@ -30,6 +34,8 @@ from graphaug.training.starting import fresh_model
 from graphaug.training.trainer import train
 
 TARGET = 5.54e-3
+# The pendulum counts as learned at this many times the noise of its test record.
+NEAR_NOISE = 1.1
 _STUDY_FILE = f"""baseline = "physics.py:chain"
 [data]
 sample_time = {chain.SAMPLE_TIME}
@@ -50,18 +56,25 @@ def _untrained(dataset: Dataset, paper: bool) -> tuple[Problem, Model]:
 
 
 def time_trainer(dataset: Dataset, seed: int, cap: float) -> Checkpoint:
+    return _time_to(TARGET, chain.baseline(), s_dp(), dataset, seed, cap)
+
+
+def _time_to(
+    target: float, baseline: Baseline, structure: Structure, data: Dataset, seed: int, cap: float
+) -> Checkpoint:
     """Train afresh with ever later deadlines until a model reaches the target. Preparation is on the clock."""
-    baseline, structure, allowed = chain.baseline(), s_dp(), 0.25
+    allowed = 0.02
     while True:
+        executor_for.cache_clear()
         started = time.monotonic()
-        problem = prepare(baseline, dataset, TrainingSettings())
+        problem = prepare(baseline, data, TrainingSettings())
         deadline = time.monotonic() + allowed
         model = train(problem, structure, seed, deadline=deadline).model
         ended = time.monotonic()
-        reached = Checkpoint(ended - started, rmse(model, dataset))
-        if reached.rmse <= TARGET or ended < deadline or allowed >= cap:
+        reached = Checkpoint(ended - started, rmse(model, data))
+        if reached.rmse <= target or ended < deadline or allowed >= cap:
             return reached
-        allowed *= 1.25
+        allowed += max(0.02, 0.15 * allowed)
 
 
 def time_command(dataset: Dataset, seed: int, cap: float) -> Checkpoint:
@@ -88,7 +101,7 @@ def command_seconds(*arguments: str) -> float:
 
 def time_jax_sysid(dataset: Dataset, seed: int, cap: float) -> Checkpoint:
     A, B = chain.baseline_matrices()
-    return race(SCRIPTS / "run_jax_sysid.py", dataset, TARGET, cap, seed=seed, A=A, B=B)
+    return race(SCRIPTS / "run_jax_sysid.py", dataset, TARGET, cap, seed=seed, system="chain", A=A, B=B)
 
 
 def time_deepsi(dataset: Dataset, seed: int, cap: float) -> Checkpoint:
@@ -128,12 +141,38 @@ def print_race(names: list[str], dataset: Dataset, seeds: int, cap: float) -> No
     for name in names:
         timer, every_seed, meaning = ENTRANTS[name]
         runs = [timer(dataset, seed, cap) for seed in range(seeds if every_seed else 1)]
-        seconds, error = sorted(runs, key=lambda run: (not run.rmse <= TARGET, run.seconds))[len(runs) // 2]
+        seconds, error = _median(runs, TARGET)
         bound = "> " * (not error <= TARGET)
         if not bound:
             reached[name] = seconds
         ratios = [f"{bound}{seconds / reached[own]:.1f}" if own in reached else None for own in ("graphaug", "command")]
         table.row(name, f"{bound}{seconds:.2f}", error, *ratios, meaning)
+
+
+def _median(runs: list[Checkpoint], target: float) -> Checkpoint:
+    return sorted(runs, key=lambda run: (not run.rmse <= target, run.seconds))[len(runs) // 2]
+
+
+def print_pendulum(seeds: int, cap: float) -> None:
+    plant = plants.pendulum()
+    train, validation, test = ((Record(*record),) for record in plant.records)
+    dataset = Dataset(train, plant.sample_time, validation, test, warmup=40)
+    target = NEAR_NOISE * plants.NOISE * float(test[0].y.std())
+    structure = Structure.from_edges(plant.baseline, ["angle, speed, torque -> net -> speed'"], blocks={"net": {}})
+    table = Table(
+        f"A pendulum under RK4, with 8 tanh units for its friction. Seconds to a test RMSE of {target:.3g},\n"
+        f"which is {NEAR_NOISE} times the noise, on one core, {over_seeds(seeds)}.",
+        ["tool", "seconds", "test RMSE", "x graphaug"],
+        first=10,
+    )
+    graphaug.fit(plant.baseline, dataset, structure=structure, iterations=1, progress=False)  # compiles the kernels
+    own = _median([_time_to(target, plant.baseline, structure, dataset, seed, cap) for seed in range(seeds)], target)
+    given = {"system": "pendulum", "step": plant.sample_time, "physical": [q.nominal for q in plant.baseline.estimated]}
+    runs = [race(SCRIPTS / "run_jax_sysid.py", dataset, target, cap, seed=seed, **given) for seed in range(seeds)]
+    for name, (seconds, error) in (("graphaug", own), ("jax-sysid", _median(runs, target))):
+        bound = "> " * (not error <= target)
+        ratio = f"{bound}{seconds / own.seconds:.1f}" if own.rmse <= target else None
+        table.row(name, f"{bound}{seconds:.2f}", error, ratio)
 
 
 def print_kernel(dataset: Dataset) -> None:
@@ -160,13 +199,31 @@ def run(
     seeds: int = 3,
     budget: float = 120.0,
     samples: int = 2 * chain.PERIOD,
+    before: Path | None = None,
+    quadrotor: Path | None = None,
+    jobs: int | None = None,
 ) -> None:
-    """Time graphaug, command, jax-sysid, deepSI, paper and kernel. The peers are installed from PyPI on first use."""
-    names = select([*ENTRANTS, "kernel"], only)
-    dataset = chain.load(data, samples=samples)
-    print(f"Mass-spring-damper (a). {sources.MSD.origin(data)}")
+    """On one core: graphaug, command, jax-sysid, deepSI, paper, kernel and pendulum. The peers are installed from PyPI
+    on first use. Whole searches: ship (a third of --budget), quadrotor (with --quadrotor), starter and cold.
+    """
+    names = select([*ENTRANTS, "kernel", "pendulum", "ship", "quadrotor", "starter", "cold"], only)
+    compared = checkouts(before)
     with one_core():
-        if entrants := [name for name in names if name in ENTRANTS]:
-            print_race(entrants, dataset, seeds, budget)
-        if "kernel" in names:
-            print_kernel(dataset)
+        if {*ENTRANTS, "kernel"} & set(names):
+            dataset = chain.load(data, samples=samples)
+            print(f"Mass-spring-damper (a). {sources.MSD.origin(data)}")
+            if entrants := [name for name in names if name in ENTRANTS]:
+                print_race(entrants, dataset, seeds, budget)
+            if "kernel" in names:
+                print_kernel(dataset)
+        if "pendulum" in names:
+            print_pendulum(seeds, budget)
+    vehicles = [name for name in names if name == "ship" or (name == "quadrotor" and (quadrotor or only))]
+    if vehicles or {"starter", "cold"} & set(names):
+        searches.warm_up(compared)
+    if vehicles:
+        searches.print_rates(vehicles, quadrotor, compared, budget, jobs)
+    if "starter" in names:
+        searches.print_starter(compared, jobs)
+    if "cold" in names:
+        searches.print_cold(compared, jobs)

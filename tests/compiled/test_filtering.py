@@ -22,12 +22,14 @@ def by_definition(series, seen, gains):
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-4)])
-@pytest.mark.parametrize("columns", [1, 16, 37])
-def test_innovations_and_their_transpose_follow_the_definition(dtype, tolerance, columns):
+@pytest.mark.parametrize(("columns", "gaps"), [(1, False), (1, True), (16, False), (37, True)])
+def test_innovations_and_their_transpose_follow_the_definition(dtype, tolerance, columns, gaps):
     rng = np.random.default_rng(0)
     observed, weights = rng.random((3, 40, 2)) < 0.7, rng.uniform(0.5, 2, (3, 40, 2))
-    observed[0, :3], observed[1, :, 1] = False, False
+    observed = observed if gaps else np.sort(observed, axis=1)[:, ::-1]
+    observed[0, : 3 * gaps], observed[1, :, 1] = False, False
     gains, (values, pulls) = rng.normal(0, 0.3, (2, 10)), rng.normal(size=(2, 3, 40, 2, columns))
+    gains[0, [2, 9]] = 0.0
     spoilt = np.where(observed[..., None], values, np.nan).astype(dtype)
     found = innovations(spoilt, observed, weights, gains, POLES)
     assert found.dtype == dtype
