@@ -70,6 +70,10 @@ class Account(Start):
         return bool(np.any(self.noise.scale**2 < 0.9 * self.noise.spread**2))
 
     @property
+    def has_last_resort(self) -> bool:
+        return any(term.is_last_resort for term in self.terms)
+
+    @property
     def errors(self) -> Array:
         return self.fit.windows.errors(self.fit.outputs)
 

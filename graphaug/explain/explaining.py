@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,9 @@ from graphaug.training.validation import score
 VALUES, FEWEST_SAMPLES, MOST_SAMPLES = 6000, 1500, 3200
 # A fit takes time by the length of its windows. Only slow dynamics get longer ones than this.
 LONG_ENOUGH = 800
+# A noise model can whiten smooth errors until nothing is left of them but a sensor's last digits, and the best term
+# is then one that mends those. So details below this share of the baseline's error do not count.
+FINEST = 0.02
 # A constant that is known to no better than this share of itself does not pin its formula down.
 VAGUE = 0.25
 # Enough for three or four terms.
@@ -98,6 +101,9 @@ def begin(
     first = fitter.fit(start, 0, None, FINE)
     if first is None:
         return None
+    if np.any(below := first.noise.scale < FINEST * first.noise.spread):
+        fitter.floor = below * (FINEST * first.noise.spread) ** 2
+        first = fitter.fit(first, 0, None) or first
     return Selection(fitter, first, Anatomy(along(first, 16)), rules, check)
 
 
@@ -109,7 +115,7 @@ def _from_nearby(selection: Selection, rules: Rules, check: Callable[[int], None
     alone, problem = selection.best, selection.fitter.problem
     if not np.any(alone.noise.spread**2 - alone.noise.scale**2 > ASTRAY / 2):
         return
-    fitter = Fitter(problem, _bench(problem, 1 / 4), False, selection.fitter.deadline, ASTRAY / 8)
+    fitter = selection.fitter.but(bench=_bench(problem, 1 / 4), coloured=False, astray=ASTRAY / 8)
     first = fitter.fit(alone.start, 0, None, FINE)
     if first is None:
         return
@@ -119,11 +125,11 @@ def _from_nearby(selection: Selection, rules: Rules, check: Callable[[int], None
         if fits > NEARBY_FITS:
             raise _Enough
 
-    nearby = Selection(fitter, first, selection.anatomy, rules, briefly)
+    nearby = Selection(fitter, first, selection.anatomy, replace(rules, last_resorts=False), briefly)
     with suppress(_Enough):
         for _ in nearby.rounds():
             pass
-    for account in list(nearby.pool)[:2]:
+    for account in dict.fromkeys([nearby.best, *nearby.pool.contenders()[:2]]):
         selection.adopt(account.start)
 
 
@@ -147,7 +153,7 @@ class _Writer:
         self._account, self._dynamics = finished.account, finished.account.dynamics
         dispersion = max(1.0, selection.prices.dispersion) if chosen.is_structured else 1.0
         self._errors = standard_errors(selection.fitter, finished.account, dispersion)
-        self._jury = Jury(chosen, selection.pool, selection.prices)
+        self._jury = Jury(chosen, selection.pool)
 
     def explanation(self) -> Explanation:
         model, dynamics, noise = self._finished.model, self._dynamics, self._chosen.noise
@@ -187,7 +193,10 @@ class _Writer:
         indices = {} if term.family == NETWORK else indices_of(self._dynamics, account.terms)[number]
         errors = {name: _finite(self._errors[index]) for name, index in indices.items()}
         wording = self._wording(term, [self._dynamics.structure.state_names[i] for i in account.own_states(number)])
-        rivals = tuple(" with ".join(map(self._brief, terms)) for terms in self._jury.rivals(compared))
+        rivals = tuple(
+            " with ".join([*map(self._brief, terms[:2]), *["more"] * (len(terms) > 2)])
+            for terms in self._jury.rivals(compared)
+        )
         main = next((name for name in ("c", *errors) if name in errors), None)
         pinned = main is None or (errors[main] or math.inf) < VAGUE * abs(term.values[main])
         factor = self._dynamics.sample_time if term.family == DELAY else 1.0

@@ -78,8 +78,7 @@ def _on_all(fitter: Fitter, account: Account, floor: Array, records: tuple) -> t
     horizon = max(problem.horizons[-1], length) if account.level == fitter.bench.top else length
     samples = MOST_VALUES // records[0].y.shape[1]
     bench = Bench(records, horizon, samples if sum(map(len, records)) > samples else None, math.ceil(0.6 * length))
-    wider = Fitter(problem, bench, fitter.coloured, fitter.deadline)
-    wider.prices = fitter.prices
+    wider = fitter.but(bench=bench)
     start = replace(account.start, path=bench.path_of(fitter.model(account)))
     fitted = wider.fit(start, 0, account.noise, FINE)
     if fitted is None or np.any(fitted.noise.spread > 3 * account.noise.spread):

@@ -1,14 +1,13 @@
 """Whether a step can be trusted: it must survive resampling, and have no rival that tells another story as well."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account
 from graphaug.explain.library.families import KIN
 from graphaug.explain.library.terms import Term, indices_of
-from graphaug.explain.prices import Prices
+from graphaug.explain.pool import Pool
+from graphaug.explain.variants import along, values_of
 from graphaug.expression.node import evaluate
 from graphaug.lfr.equations import corrected
 
@@ -20,20 +19,22 @@ CLOSE = 6.0
 MOST_RIVALS = 2
 # Two terms are one story if they differ by less than this share of their effect, also half as far out as the data.
 ALIKE, BEYOND = 0.05, 1.5
+_POINTS = 400
 
 
 class Jury:
     """`pool` are the other accounts that were fitted on the same windows as `best`."""
 
-    def __init__(self, best: Account, pool: Iterable[Account], prices: Prices) -> None:
-        self._best, self._prices = best, prices
-        self._others = sorted((account for account in pool if account.key != best.key), key=prices.cost)
+    def __init__(self, best: Account, pool: Pool) -> None:
+        self._best, self._pool, self._prices = best, pool, pool.prices
+        self._others = [account for account in pool.contenders() if account.key != best.key]
+        self._at = along(best, _POINTS, _widened)
         self._draws = np.random.default_rng(0).multinomial(BLOCKS, np.full(BLOCKS, 1 / BLOCKS), DRAWS)
-        self._own = prices.resampled(best, self._draws)
+        self._own = self._prices.resampled(best, self._draws)
 
     def survives(self, term: Term) -> bool:
         """Without the term, the rest costs more on nearly every resampling; or it was never fitted, as it diverges."""
-        without = [account for account in self._others if account.key == self._best.key - {term}]
+        without = [account for account in self._pool if account.key == self._best.key - {term}]
         least = self._prices.of_term(term)
         return all(np.mean(self._lead(account) > least) >= SURE for account in without)
 
@@ -44,16 +45,21 @@ class Jury:
         for account in (account for account in self._others if term not in account.terms):
             instead = tuple(each for each in account.terms if each not in best.terms and not each.is_hold)
             # An account that changes other steps too says nothing clear about this one.
-            if (
-                not instead
-                or (len(best.key - account.key) > 1 and found)
-                or any(set(told) <= set(instead) for told in found)
-            ):
+            gone = [each for each in best.terms if each not in account.terms and not each.is_hold]
+            if len(gone) > 1:
+                instead = tuple(
+                    each for each in instead if not any(self._are_alike(own, each) for own in gone if own != term)
+                )
+            if not instead or (len(gone) > 1 and found) or any(set(told) <= set(instead) for told in found):
                 continue
             behind = prices.cost(account) - prices.cost(best)
             price = behind - prices.misfit(account) + prices.misfit(best)
             close = behind < CLOSE or np.mean(self._lead(account) + price > 0) < SURE
-            if close and not any(_are_alike(term, each) for each in instead) and not self._is_same_story(term, account):
+            if (
+                close
+                and not any(self._are_alike(term, each) for each in instead)
+                and not self._is_same_story(term, account)
+            ):
                 found.append(instead)
             if len(found) == MOST_RIVALS or behind > 20 * CLOSE:
                 break
@@ -62,8 +68,19 @@ class Jury:
     def _lead(self, account: Account) -> Array:
         return self._prices.resampled(account, self._draws) - self._own
 
+    def _are_alike(self, term: Term, other: Term) -> bool:
+        """A sharp tanh is a sign, and a hysteresis that needs no second rate is the one without it."""
+        if term.site != other.site or not (term.family.texts and other.family.texts):
+            return False
+        if term.family.states or other.family.states:
+            related = other.family == KIN.get(term.family) or term.family == KIN.get(other.family)
+            shared = [(value, other.values[name]) for name, value in term.values.items() if name in other.values]
+            return related and all(abs(theirs - ours) <= 2 * ALIKE * abs(ours) for ours, theirs in shared)
+        ours, theirs = values_of(term, self._at), values_of(other, self._at)
+        return bool(np.mean(np.abs(ours - theirs)) <= 2 * ALIKE * np.mean(np.abs(ours)))
+
     def _is_same_story(self, term: Term, other: Account) -> bool:
-        """k (1 + a p^2) p is k p + c p^3, and a sharp tanh is a sign."""
+        """Whether the whole equations agree: k (1 + a p^2) p is k p + c p^3."""
         best = self._best
         if (
             term.is_timing
@@ -72,30 +89,14 @@ class Jury:
             or _timing(other) != _timing(best)
         ):
             return False
-        rng, scalings = np.random.default_rng(0), best.dynamics.normalisation
-        states, inputs = best.fit.states[:, :-1], best.fit.windows.u[..., : len(scalings.u.scale)]
-        rows = rng.choice(np.flatnonzero(best.fit.windows.observed.any(axis=2)), 400)
-        x, u = states.reshape(-1, states.shape[2])[rows], inputs.reshape(states[..., 0].size, -1)[rows]
-        count = len(scalings.x.scale)
-        x = np.column_stack([_widened(scalings.x.restore(x[:, :count])), x[:, count:]])
-        u = _widened(scalings.u.restore(u))
+        x, u = self._at.x, self._at.u
+        x = np.column_stack([x, np.random.default_rng(0).standard_normal((len(x), best.path.shape[2] - x.shape[1]))])
         ours, theirs = _values(best, best.fit.parameters, x, u), _values(other, other.fit.parameters, x, u)
-        gain = indices_of(best.dynamics, best.terms)[best.terms.index(term)].get("c")
-        nudged = best.fit.parameters.copy()
-        nudged[
-            list(indices_of(best.dynamics, best.terms)[best.terms.index(term)].values()) if gain is None else gain
-        ] *= 1 + ALIKE
+        own, nudged = indices_of(best.dynamics, best.terms)[best.terms.index(term)], best.fit.parameters.copy()
+        nudged[own["c"] if "c" in own else list(own.values())] *= 1 + ALIKE
         effect, apart = (np.abs(values - ours).mean(axis=1) for values in (_values(best, nudged, x, u), theirs))
         # Elsewhere the equations differ only as two fits of one model do.
         return bool(np.all(apart <= np.where(effect > 0, 2 * effect, 0.01 * np.abs(ours).mean(axis=1))))
-
-
-def _are_alike(term: Term, other: Term) -> bool:
-    """A sharp tanh is a sign, and a hysteresis that needs no second rate is the one without it."""
-    related = other.family == KIN.get(term.family) or term.family == KIN.get(other.family)
-    shared = [(value, other.values[name]) for name, value in term.values.items() if name in other.values]
-    close = all(abs(theirs - ours) <= 2 * ALIKE * abs(ours) for ours, theirs in shared)
-    return related and (term.reads, term.site) == (other.reads, other.site) and close
 
 
 def _timing(account: Account) -> set[Term]:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,21 +34,24 @@ _MOST_SHIFTS = 12
 
 class Fitter:
     """`coloured` says whether errors may get a noise model beyond each output's own size. Fits aim at the misfit by
-    `prices`, which the search keeps current.
+    `prices`, which the search keeps current. Errors whose variance is below the `floor` do not count.
     """
 
-    def __init__(
-        self, problem: Problem, bench: Bench, coloured: bool, deadline: float | None, astray: float = ASTRAY
-    ) -> None:
+    def __init__(self, problem: Problem, bench: Bench, coloured: bool, deadline: float | None) -> None:
         self.problem, self.bench, self.coloured, self.deadline = problem, bench, coloured, deadline
-        self._astray = astray
+        self.astray, self.floor = ASTRAY, np.zeros(len(problem.refitted.output_names))
         self.prices = Prices(bench.count, len(bench.stretches))
         self.base = problem.refitted.dynamics
         scaling = self.base.normalisation.y
         self._zero = -scaling.offset / scaling.scale
 
+    def but(self, **changes: Any) -> "Fitter":
+        other = copy(self)
+        vars(other).update(changes)
+        return other
+
     def plain(self) -> "Fitter":
-        return Fitter(self.problem, self.bench, False, self.deadline)
+        return self.but(coloured=False)
 
     def dynamics_of(self, start: Start) -> Dynamics:
         base = self.base
@@ -74,11 +79,11 @@ class Fitter:
                 break
         return account
 
-    def lengthened(self, account: Account, floor: Array) -> Account:
-        """On the longest windows that it follows. `floor` is each output's squared error on the shortest."""
+    def lengthened(self, account: Account, least: Array) -> Account:
+        """On the longest windows that it follows. `least` is each output's squared error on the shortest."""
         while account.level < self.bench.top:
             longer = self.fit(account, account.level + 1, account.noise, FINE)
-            if longer is None or np.max(longer.noise.spread**2 - floor) > self._astray:
+            if longer is None or np.max(longer.noise.spread**2 - least) > self.astray:
                 break
             account = longer
         return account
@@ -125,7 +130,7 @@ class Fitter:
     def noise_of(self, fit: Fit, coloured: bool) -> Noise:
         errors, freed = fit.windows.errors(fit.outputs), len(fit.parameters) + fit.states[:, 0].size
         return estimate_noise(
-            fit.windows, errors, coloured=coloured, zero=self._zero if coloured else None, freed=freed
+            fit.windows, errors, coloured=coloured, zero=self._zero if coloured else None, freed=freed, floor=self.floor
         )
 
     def prior(self, dynamics: Dynamics, start: Start, parameters: Array) -> Prior:

@@ -25,17 +25,20 @@ class Memories:
         self._account = account = linearised.account
         self._step, self._steps = account.dynamics.sample_time, bench.stretches.u.shape[1]
         self._continuous = anatomy.signals.continuous
+        # Each window starts its states afresh, so a record in several windows must see them settle in each.
+        whole = len(bench.stretches) <= len(bench.records)
+        self._slowest = max(self._steps / (1 if whole else 3), 4) * self._step
         # Further substeps are tried once a term is in the account, so the bound is a little beyond the present ones.
         self._fastest = (_FASTEST * account.substeps if self._continuous else 1.0) / self._step
 
     def lags(self, signal: Signal, families: tuple[Family, ...], at_samples: bool = False) -> Iterator[Trial]:
         values = self._along(signal)
-        times = np.geomspace(1.5 / self._fastest, self._steps * self._step / 2, _TIME_CONSTANTS)
+        times = np.geomspace(1.5 / self._fastest, 0.7 * self._slowest, _TIME_CONSTANTS)
         states = self._filtered(values, -1 / times).real / times
         now, given = (states[:, :-1], self._along(signal, True)) if at_samples else (self._middle(states), values)
         for family in families:
             gain = {LAG: (), STORE: (Constant("c", 0.0, 0.0, inf),), MEMORY: (Constant("c", 0.0),)}[family]
-            constants = [(*gain, Constant("tau", time, 1 / self._fastest, 1e3 * times[-1])) for time in times.tolist()]
+            constants = [(*gain, Constant("tau", time, 1 / self._fastest, self._slowest)) for time in times.tolist()]
             effects = now if family == MEMORY else now - given[..., None]
             yield from self._trials(family, (signal,), constants, effects, states[:, :-1, :, None])
 
@@ -43,7 +46,8 @@ class Memories:
         p, v = self._along(position), self._along(velocity)
         usual = np.sqrt(np.mean(v**2)) / max(p.std(), 1e-300)
         highest = min(30 * usual, 0.6 * self._fastest)
-        frequencies = np.geomspace(min(usual / 4, highest / 10), highest, _FREQUENCIES)
+        lowest = min(2 / self._slowest, highest / 20)
+        frequencies = np.geomspace(max(min(usual / 4, highest / 10), 1.5 * lowest), highest, _FREQUENCIES)
         for damping in _DAMPINGS:
             poles, times = frequencies * (-damping + 1j * np.sqrt(1 - damping**2)), 2 * damping / frequencies
             modes = (self._filtered(p, poles) + times * self._filtered(v, poles)) * frequencies**2 / poles.imag
@@ -53,8 +57,8 @@ class Memories:
             constants = [
                 (
                     Constant("c", 0.0, 0.0, inf),
-                    Constant("d", d, 0.0, inf),
-                    Constant("w", w, 0.1 * frequencies[0], self._fastest),
+                    Constant("d", d, 0.0, min(self._slowest, 20 / w)),
+                    Constant("w", w, lowest, self._fastest),
                 )
                 for d, w in zip(times.tolist(), frequencies.tolist(), strict=True)
             ]
@@ -63,14 +67,16 @@ class Memories:
     def hystereses(self, position: Signal, velocity: Signal) -> Iterator[Trial]:
         v, reach = self._along(velocity), self._along(position).std()
         most = self._fastest / max(np.abs(v).max(), 1e-300)
-        rates = np.minimum(np.array([0.3, 1.0, 3.0, 10.0, 30.0]) / max(reach, 1e-300), 0.7 * most)
+        least = min(1 / max(np.abs(v).mean() * self._slowest, 1e-300), most / 10)
+        rates = np.clip(np.array([0.3, 1.0, 3.0, 10.0, 30.0]) / max(reach, 1e-300), 1.3 * least, 0.7 * most)
+        rates = np.unique(rates)
         b, g = np.tile(rates, 3), np.concatenate([0 * rates, -0.7 * rates, 0.7 * rates])
         states = np.zeros((len(v), self._steps + 1, len(b)))
         for k in range(self._steps):
             moved, z = self._step * v[:, k, None], states[:, k]
             decay = np.maximum(b * np.abs(moved) + g * moved * np.sign(z), 0.0)
             states[:, k + 1] = (z * (1 - decay / 2) + moved) / (1 + decay / 2)
-        first = [(Constant("c", 0.0), Constant("b", rate, 0.0, most)) for rate in b.tolist()]
+        first = [(Constant("c", 0.0), Constant("b", rate, least, most)) for rate in b.tolist()]
         both = [(*row, Constant("g", rate, -most, most)) for row, rate in zip(first, g.tolist(), strict=True)]
         effects, path, plain = self._middle(states), states[:, :-1, :, None], len(rates)
         yield from self._trials(BRISTLE, (velocity,), first[:plain], effects[..., :plain], path[:, :, :plain])

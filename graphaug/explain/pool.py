@@ -1,12 +1,12 @@
 """The accounts that were fitted on one set of windows, and which of them lead."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account
-from graphaug.explain.library.families import NETWORK
 from graphaug.explain.library.terms import Term
 from graphaug.explain.prices import Prices
 
@@ -19,6 +19,8 @@ MINOR_IN_SIZE, MINOR_IN_INNOVATIONS = 0.02, 0.1
 AHEAD = 2
 # And follows a minor step only if that leaves at most this share of the innovations: it may be on its way to noise.
 PROMISING = 0.5
+# A plainer account does as well if, besides, it leaves less than this many times the squared error.
+AS_WELL = 2.0
 
 
 class Pool:
@@ -27,6 +29,7 @@ class Pool:
     def __init__(self, account: Account, plain: Prices) -> None:
         self.accounts = {account.key: account}
         self.plain = self.prices = plain
+        self._resorts = False
         self._leaders: tuple[Account, Account] | None = None
 
     def __contains__(self, key: Key) -> bool:
@@ -59,37 +62,65 @@ class Pool:
         """The best account if errors were as chance has them. Only by building on it does one learn that they are."""
         return self._lead()[1]
 
+    def contenders(self) -> list[Account]:
+        """The accounts that could have been told, cheapest first."""
+        return [account for account in self if self.admits(account) and self._is_lean(account, self.prices)]
+
+    def admits(self, account: Account) -> bool:
+        """A last resort waits until all else was tried, unless it is the whole story."""
+        return self._resorts or not account.has_last_resort or _is_whole_story(account)
+
+    def resort(self) -> None:
+        self._resorts, self._leaders = True, None
+
     def _lead(self) -> tuple[Account, Account]:
         if self._leaders is None:
-            best = next((account for account in self if self._is_lean(account)), None) or next(iter(self))
-            ahead = [a for a in self.accounts.values() if len(a.terms) <= len(best.terms) + AHEAD]
-            hopeful = [a for a in ahead if a is best or self._is_lean(a) or self._is_promising(a, best)]
+            ranked = [account for account in self if self.admits(account)] or list(self)
+            best = next((account for account in ranked if self._is_lean(account, self.prices)), ranked[0])
+            ahead = [account for account in ranked if len(account.terms) <= len(best.terms) + AHEAD]
+            hopeful = [a for a in ahead if a is best or self._is_lean(a, self.plain) or self._is_promising(a, best)]
+            shadows = best.is_structured and any(map(self._has_minor, ranked[: ranked.index(best)]))
+            if best.has_last_resort and not _is_whole_story(best):
+                best = self._plainest(best, ranked, math.inf)
+            elif shadows:
+                best = self._plainest(best, ranked, AS_WELL)
             self._leaders = best, min(hopeful, key=self.plain.cost)
         return self._leaders
 
-    def _is_promising(self, account: Account, best: Account) -> bool:
-        left = np.exp(np.mean(np.log(account.noise.scale**2 / best.noise.scale**2)))
-        return bool(left < PROMISING ** max(1, len(account.key - best.key)))
+    def _plainest(self, best: Account, ranked: list[Account], most: float) -> Account:
+        """Where even shadows earn their price, a small lead proves nothing. The plainest that does as well wins."""
+        peers = (a for a in ranked if _left(a, best, "spread") < most and self._is_minor(best, a))
+        lean = [best, *(account for account in peers if self._is_lean(account, self.prices))]
+        least = min(self.prices.of_terms(account.terms) for account in lean) + self.prices.of_constant / 2
+        return min((a for a in lean if self.prices.of_terms(a.terms) <= least), key=self.prices.cost)
 
-    def _is_lean(self, account: Account) -> bool:
+    def _is_promising(self, account: Account, best: Account) -> bool:
+        return _left(account, best, "scale") < PROMISING ** max(1, len(account.key - best.key))
+
+    def _is_lean(self, account: Account, prices: Prices) -> bool:
         """An account that was never fitted without a step gets the benefit of the doubt, until it is."""
         if not account.is_structured:
-            return True
-        for term in (term for term in account.terms if not term.is_hold):
-            less = self.accounts.get(account.key - {term})
-            if less and (self.is_minor(account, less) or not self._is_significant(account, less, term)):
-                return False
-        if not any(term.family == NETWORK for term in account.terms):
-            return True
-        formulas = (a for a in self.accounts.values() if all(term.family != NETWORK for term in a.terms))
-        return not any(self.is_minor(account, other) for other in formulas)
+            return not self._has_minor(account)
+        # A fall in the plain error can help a step, but not carry it: slow disturbances make such falls by chance.
+        earned = (
+            less.noise.deviance - account.noise.deviance > prices.dearness * self.plain.of_term(term) / 2
+            for term, less in self._shorter(account)
+        )
+        return all(earned) and not self._has_minor(account) and not any(term.is_too_slow for term in account.terms)
 
-    def _is_significant(self, account: Account, less: Account, term: Term) -> bool:
-        """A fall in the plain error can help a step, but not carry it: a slow disturbance makes such falls by chance."""
-        gain = (less.noise.deviance - account.noise.deviance) / self.prices.dearness
-        return gain > self.plain.of_term(term) / 2
+    def _has_minor(self, account: Account) -> bool:
+        """A small step is no shadow if it takes a long stride, and the account leaves only the sensors' noise."""
+        at_noise = not account.is_structured and bool(np.all(account.mean_squares > account.noise.spread**2 / 2))
+        return any(
+            self._is_minor(account, less) and not (at_noise and _left(account, less, "spread") < PROMISING)
+            for _, less in self._shorter(account)
+        )
 
-    def is_minor(self, account: Account, less: Account) -> bool:
+    def _shorter(self, account: Account) -> Iterator[tuple[Term, Account]]:
+        keys = ((term, account.key - {term}) for term in account.terms if not term.is_hold)
+        return ((term, self.accounts[key]) for term, key in keys if key in self.accounts)
+
+    def _is_minor(self, account: Account, less: Account) -> bool:
         """Whether what `less` lacks is a small part of what `account` removes from the baseline's error."""
         alone = self.accounts.get(frozenset())
         if alone is None or less is alone:
@@ -97,6 +128,15 @@ class Pool:
         noises = account.noise, less.noise, alone.noise
         in_size, in_innovations = (_share(*(getattr(n, name) ** 2 for n in noises)) for name in ("spread", "scale"))
         return in_size < MINOR_IN_SIZE and in_innovations < MINOR_IN_INNOVATIONS
+
+
+def _is_whole_story(account: Account) -> bool:
+    return len(account.terms) <= 2 and not account.is_structured
+
+
+def _left(account: Account, other: Account, measure: str) -> float:
+    """The account's variance over the other's, as the geometric mean of the outputs."""
+    return float(np.exp(2 * np.mean(np.log(getattr(account.noise, measure) / getattr(other.noise, measure)))))
 
 
 def _share(left: Array, without: Array, alone: Array) -> float:

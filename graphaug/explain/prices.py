@@ -8,7 +8,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account
-from graphaug.explain.library.families import OFFSET
+from graphaug.explain.library.families import MEMORY, OFFSET
 from graphaug.explain.library.terms import Term
 from graphaug.training.noise.likelihood import Noise
 from graphaug.training.windows import Windows
@@ -24,10 +24,11 @@ LEAST_WORTH = 100
 # The error of simulation counts as at most this many values, so on its own it buys a step for a third of itself.
 MOST_SIMULATED = 60
 # Where errors keep a structure, some rare shape can always imitate it a little better than the true, plain one. So
-# rarity then counts this many times.
-IMITATION = 3.0
+# rarity then counts this many times, less a rebate that leaves a term of middling rarity at its price.
+IMITATION, REBATE = 3.0, 8.0
 # And the noise model is then only an approximation, so the data counts for at most one part in this many.
-LEAST_DOUBT = 2.0
+# More dispersion than the upper figure is no fault of the noise model, but a sign that terms are missing.
+LEAST_DOUBT, MOST_DOUBT = 2.0, 4.0
 # A variance from very few independent errors says nothing, so this many of them do not count.
 UNSURE = 3
 # A second joint with friction, or a second sensor that lags, is one of a few places to look and no new idea.
@@ -69,7 +70,9 @@ class Prices:
 
     @property
     def dearness(self) -> float:
-        return max(1 / (1 - self.fitted), self.count / PLENTY, min(self.dispersion, self.count / LEAST_WORTH))
+        return max(
+            1 / (1 - self.fitted), self.count / PLENTY, min(self.dispersion, MOST_DOUBT, self.count / LEAST_WORTH)
+        )
 
     @property
     def of_constant(self) -> float:
@@ -78,8 +81,10 @@ class Prices:
 
     def of_term(self, term: Term) -> float:
         rarity = term.rarity
-        if self.imperfect:  # Any slow disturbance looks like an offset, which is then nothing special.
-            rarity = IMITATION * rarity if rarity > 0 else rarity * (term.family != OFFSET)
+        if self.imperfect and term.family in (OFFSET, MEMORY):  # Any slow disturbance looks like one of these.
+            rarity = IMITATION * max(rarity, 0.0)
+        elif self.imperfect and rarity >= 0:
+            rarity = IMITATION * rarity - REBATE
         # The deviance allows for what a state's initial values gain on average; this is two deviations of that.
         luck = 2 * math.sqrt(2 * self.windows * term.family.states) / self.dearness
         return CHANCE + rarity + self.of_constant * len(term.constants) + luck

@@ -75,7 +75,7 @@ class Scout:
         self._anatomy, self._linearised, self._rules, self._prices = anatomy, linearised, rules, prices
         self._account, self._bench = linearised.account, bench
         self._library, self._memories = Library(anatomy, linearised.midway), Memories(anatomy, linearised, bench)
-        self._total = max(float(linearised.residuals @ linearised.residuals), 1e-300)
+        self._total = max(float(linearised.residuals @ linearised.residuals), 0.9 * bench.count)
         self.tried = 0
         self._typical: list[Array] = []
 
@@ -107,10 +107,14 @@ class Scout:
         weights = (moment[:, None] * own - gram * moment) / determinant  # Of the row's trial, beside the column's.
         valid = (weights >= bounds[0][:, None]) & (weights <= bounds[1][:, None])
         # Two terms that nearly cancel fit by the derivative of a shape, which a fit of one of them finds too.
+        valid &= np.array([not single.terms[0].is_last_resort for single in singles])
         valid &= valid.T & (gram**2 < 0.999 * np.outer(own, own))
         gains = np.where(np.triu(valid, 1), weights * moment[:, None] + weights.T * moment, 0.0)
         prices = np.array([single.gain - single.worth for single in singles])
-        worths, best = self._deviance(gains) - prices - prices[:, None], max(single.worth for single in singles)
+        worths, best = (
+            self._deviance(gains) - prices - prices[:, None],
+            max(single.worth * (not single.terms[0].is_last_resort) for single in singles),
+        )
         seen: set[frozenset[Term]] = set()
         for i, j in zip(*np.unravel_index(np.argsort(-worths, axis=None)[:200], worths.shape), strict=True):
             terms = frozenset(singles[i].terms + singles[j].terms)

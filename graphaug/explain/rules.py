@@ -29,9 +29,15 @@ class Rules:
     timed: frozenset[int]
     smooth: frozenset[int]
     own: tuple[Family, ...] = field(default=())
+    last_resorts: bool = True
 
     @staticmethod
-    def of(problem: Problem, settings: SearchSettings, allows: Callable[[Port, Port], bool]) -> "Rules":
+    def of(
+        problem: Problem,
+        settings: SearchSettings,
+        allows: Callable[[Port, Port], bool],
+        allows_timing: Callable[[int], bool],
+    ) -> "Rules":
         baseline = problem.refitted.baseline
         inputs, signals = range(len(baseline.signals.inputs)), baseline.signals
         known = {timing.input for timing in problem.timing if timing.delay}
@@ -42,12 +48,21 @@ class Rules:
         ]
         most = math.inf if settings.max_parameters is None else settings.max_parameters - len(baseline.estimated)
         own = tuple(own_family(text, signals) for text in settings.terms)
-        return Rules(allows, settings.max_extra_states, most, frozenset(inputs) - known, frozenset(moving), own)
+        return Rules(
+            allows,
+            settings.max_extra_states,
+            most,
+            frozenset(filter(allows_timing, inputs)) - known,
+            frozenset(filter(allows_timing, moving)),
+            own,
+        )
 
     def admit(self, terms: Sequence[Term]) -> bool:
         """Whether the last term may join the others."""
         *others, term = terms
         if sum(not each.is_hold for each in terms) > MOST_TERMS or term in others:
+            return False
+        if term.is_last_resort and not self.last_resorts:
             return False
         if sum(each.family.states for each in terms) > self.most_states:
             return False

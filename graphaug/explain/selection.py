@@ -21,8 +21,9 @@ from graphaug.explain.rules import Rules
 from graphaug.explain.variants import variants
 from graphaug.training.levenberg.descent import Effort
 
-# How many proposals are fitted: the best, the best of further families, those with a memory, and pairs.
-_FITTED = {"best": 6, "other": 6, "memory": 6, "pair": 2}
+# How many proposals are fitted: the best, the best of further families, those with a memory, pairs, and
+# last resorts.
+_FITTED = {"best": 6, "other": 6, "memory": 6, "pair": 2, "resort": 2}
 # And how many of those that would most shrink the plain error.
 _FITTED_FOR_SIZE = 3
 # A linear score may understate a gain about this much, and that of a term with a memory more.
@@ -107,7 +108,7 @@ class Selection:
             if key in self.pool and (key not in self._hints or (key == best.key and key not in self._settled)):
                 return self.pool[key]
         # Where the best leaves only noise, only a shorter account could beat it.
-        others = [a for a in self.pool if a.key not in self._hints and not a.key < best.key]
+        others = [a for a in self.pool if a.key not in self._hints and not a.key < best.key and self.pool.admits(a)]
         others = [a for a in others if len(a.terms) < len(best.terms) + best.is_structured]
         if self._detours[best.key] >= _BEAM or not others:
             return None
@@ -149,7 +150,7 @@ class Selection:
         self.floor = np.minimum(self.floor, account.noise.spread**2)
         moved = self._finer(self.fitter.lengthened(account, self.floor))
         if moved is not account:
-            others = [each for each in self.pool if each.terms and each is not account]
+            others = [each for each in self.pool.contenders() if each.terms and each is not account]
             alone = self.pool.accounts.get(frozenset())
             self._begin(moved := self.fitter.polish(moved))
             for other in [*others[:_BEAM], *([alone] if alone and moved.terms else [])]:
@@ -171,7 +172,8 @@ class Selection:
                 p for p in ranked if self._worth_in_size(p) > -CHANCE and p.terms not in [each.terms for each in chosen]
             ]
         children = [child for proposal in chosen if (child := self._child(parent, proposal))]
-        for child in sorted(children, key=self.pool.plain.cost)[:3]:
+        ranked_children = sorted(children, key=self.pool.plain.cost)
+        for child in dict.fromkeys([*ranked_children[:1], *list(filter(self.pool.admits, ranked_children))[:3]]):
             self._check()
             child = self.pool.keep(self.fitter.polish(child))
             for term in parent.terms if self.pool.plain.cost(child) < self.pool.plain.cost(parent) else ():
@@ -195,26 +197,35 @@ class Selection:
         return child
 
     def _chosen(self, proposals: list[Proposal], parent: Account) -> list[Proposal]:
-        most = max((proposal.gain for proposal in proposals if len(proposal.terms) == 1), default=0.0)
+        most = max(
+            (
+                proposal.gain
+                for proposal in proposals
+                if len(proposal.terms) == 1 and not proposal.terms[0].is_last_resort
+            ),
+            default=0.0,
+        )
         chosen: dict[Key, Proposal] = {}
         counts: Counter[object] = Counter()
         for proposal in proposals:
             key, family = parent.key | set(proposal.terms), proposal.terms[0].family
+            story = family, proposal.terms[0].site.kind == "output"
             memory = family.states or not family.texts
             hope = proposal.gain * (_UNDERSTATED_MEMORY if memory else _UNDERSTATED)
             if key in chosen or hope < max(proposal.gain - proposal.worth, most):
                 continue
             kind = "best" if counts["best"] < _FITTED["best"] else "memory" if memory else "other"
-            kind = "pair" if len(proposal.terms) > 1 else kind
+            kind = "pair" if len(proposal.terms) > 1 else "resort" if proposal.terms[0].is_last_resort else kind
             # Where a state belongs shows only once the physical parameters have settled, so it gets several places.
-            if counts[kind] < _FITTED[kind] and counts[family] < {"other": 1, "memory": 3}.get(kind, math.inf):
-                counts.update([kind] if kind == "pair" else [kind, family])
+            if counts[kind] < _FITTED[kind] and counts[story] < {"other": 1, "memory": 3}.get(kind, math.inf):
+                counts.update([kind] if kind in ("pair", "resort") else [kind, story])
                 chosen[key] = proposal
         return [proposal for key, proposal in chosen.items() if key not in self._settled]
 
     def _try_networks(self, account: Account) -> None:
         """Where the library's best still leaves a structure, or needs several terms."""
         self._networked.add(account.key)
+        self.pool.resort()
         hints = self._hints.get(account.key, [])
         if account.is_structured or hints or len(account.terms) > 1:
             for start in islice(networks(self.anatomy, account, [*account.terms, *hints]), _MOST_NETWORKS):

@@ -1,11 +1,12 @@
 """Other ways to say what an account says. A fit of the one is the best start for the other, which a score may miss."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 
+from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
 from graphaug.explain.library.anatomy import Anatomy
 from graphaug.explain.library.families import ADDED, DELAY, HOLDS, KIN, no_shape
@@ -32,11 +33,10 @@ def variants(account: Account, anatomy: Anatomy, rules: Rules) -> Iterator[Start
 
 def _plainer(account: Account, anatomy: Anatomy) -> Iterator[Start]:
     """A saturation that is never reached is a straight line, and the magnitude of a positive signal is that signal."""
-    library = Library(anatomy, along(account, _POINTS))
+    at = along(account, _POINTS)
+    library = Library(anatomy, at)
     for term in (term for term in account.terms if term.family.mode == "add" and len(term.texts) == 1):
-        formula = Formula.of(term.texts[0])
-        reads, constants = list(map(library.values, term.reads)), [term.values[c.name] for c in formula.constants]
-        own = evaluate(formula.graph, {"z": reads, "c": constants})[0]
+        own = values_of(term, at)
         most = term.family.cost + 8 * (len(term.constants) - 1)
         plain = [family for family in ADDED if family.grid is no_shape and family.cost < most]
         fits = []
@@ -51,14 +51,21 @@ def _plainer(account: Account, anatomy: Anatomy) -> Iterator[Start]:
             yield account.replacing(term, max(fits, key=lambda fit: fit[0])[1])
 
 
-def along(account: Account, points: int) -> Evaluated:
+def values_of(term: Term, at: Evaluated) -> Array:
+    """What a term without states adds to its site."""
+    formula = Formula.of(term.texts[0])
+    groups = {"z": list(map(at.signal, term.reads)), "c": [term.values[each.name] for each in formula.constants]}
+    return evaluate(formula.graph, groups)[0]
+
+
+def along(account: Account, points: int, moved: Callable[[Array], Array] = lambda values: values) -> Evaluated:
     """The baseline at some of the account's measured samples."""
     scalings, windows = account.dynamics.normalisation, account.fit.windows
     window, step = np.nonzero(windows.observed.any(axis=2))
     rows = np.random.default_rng(0).integers(0, len(step), points)
     x, u = account.fit.states[window[rows], step[rows]], windows.u[window[rows], step[rows]]
     x, u = scalings.x.restore(x[:, : len(scalings.x.scale)]), scalings.u.restore(u[:, : len(scalings.u.scale)])
-    return Evaluated(account.dynamics.baseline, x, u, account.physical)
+    return Evaluated(account.dynamics.baseline, moved(x), moved(u), account.physical)
 
 
 def _untied(account: Account, anatomy: Anatomy) -> Iterator[Start]:

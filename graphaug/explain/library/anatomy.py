@@ -8,14 +8,14 @@ import numpy as np
 
 from graphaug.explain.library.families import LAG, NAMED, OFFSET, Family
 from graphaug.explain.library.physics import Evaluated
-from graphaug.explain.library.terms import Signal, Site
+from graphaug.explain.library.terms import KNOWN, Signal, Site
 from graphaug.expression.node import Node, topological
 from graphaug.expression.text import number_text
 from graphaug.structure.ports import H_BASE, ONE, Port
 from graphaug.structure.summary import signals_of
 
 # Costs are as a family's. An equation such as dp/dt = v is a definition, and one with no parameter is usually a law.
-KINEMATIC, WITHOUT_PARAMETERS, SENSOR, NO_ANGLE, INNER, DERIVED = 80.0, 6.0, 10.0, 8.0, 3.0, 2.0
+KINEMATIC, WITHOUT_PARAMETERS, SENSOR, NO_ANGLE, INNER, DERIVED = 80.0, 6.0, KNOWN, 8.0, 3.0, 2.0
 # The shortest so many of each kind of place are tried, which bounds the work on large physics.
 MOST_PLACES = 40
 # Up to this many states, any two may be joined by what is missing. Beyond, only those that the equations join.

@@ -75,12 +75,16 @@ def _activations(values: Array) -> list[tuple[Constant, ...]]:
 
 
 def _waves(*phases: float) -> Grid:
-    """Up to a dozen waves to a turn, if the signal is an angle, and up to a hundred over its range."""
+    """Up to a dozen waves to a turn, if the signal is an angle, and up to a hundred over its range.
+
+    Less than two waves would imitate any smooth curve.
+    """
 
     def grid(values: Array) -> list[tuple[Constant, ...]]:
-        rates = [*range(1, 13), *(2 * pi / float(np.ptp(values)) * np.arange(0.75, 100, 0.4))]
+        one = 2 * pi / float(np.ptp(values))
+        rates = [rate for rate in (*range(1, 13), *(one * np.arange(2.2, 100, 0.4))) if rate > 2 * one]
         shifts: list[tuple[Constant, ...]] = [(Constant("d", phase, -2 * pi, 2 * pi),) for phase in phases] or [()]
-        return [(Constant("w", float(rate), 0.0, inf), *shift) for rate in rates for shift in shifts]
+        return [(Constant("w", float(rate), 2 * one, inf), *shift) for rate in rates for shift in shifts]
 
     return grid
 
@@ -124,6 +128,7 @@ ADDED = (
     _family("flow through an orifice", "c*sign(in1)*sqrt(abs(in1))", 5, domain="signed"),
     _family("a sine", "c*sin(in1)", 4, domain="angle"),
     _family("a sine in place of a small angle", "c*(sin(in1) - in1)", 5, domain="angle"),
+    _family("a second harmonic", "c*sin(2*in1)", 8, domain="angle"),
     _family("a cosine", "c*cos(in1)", 5, domain="angle", varies=True),
     RIPPLE,
     SHIFTED_RIPPLE,

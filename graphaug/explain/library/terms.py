@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.library.families import DELAY, HOLDS, NETWORK, Family
+from graphaug.explain.library.families import DELAY, HOLDS, NETWORK, OFFSET, Family
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.signals import Signals
 from graphaug.structure.block import Block
@@ -18,6 +18,8 @@ from graphaug.structure.timing import Timing
 from graphaug.structure.wiring import baseline_edges
 
 NETWORK_UNITS = 4
+# A site of this cost is something that the user knows.
+KNOWN = 10.0
 
 
 class Signal(NamedTuple):
@@ -72,6 +74,12 @@ class Term:
         return self.family.cost + self.site.cost + sum(signal.cost for signal in self.reads) + self.oddity
 
     @property
+    def is_last_resort(self) -> bool:
+        """Whether it is a network, changes a definition, or distorts a sensor beyond an offset, a lag or a limit."""
+        usual = self.site.kind == "output" and (self.family == OFFSET or self.family.mode == "replace")
+        return self.family == NETWORK or (self.site.cost >= KNOWN and not usual)
+
+    @property
     def is_timing(self) -> bool:
         return self.family == DELAY or self.is_hold
 
@@ -105,7 +113,7 @@ class Term:
     def twice_as_fast(self) -> "Term":
         """With room for the rates that twice as many substeps can follow."""
         wider = (
-            c._replace(low=c.low / 2) if c.name == "tau" else c._replace(low=2 * min(c.low, 0), high=2 * c.high)
+            c._replace(low=c.low / 2) if c.name == "tau" else c._replace(low=min(c.low, 2 * c.low), high=2 * c.high)
             for c in self.constants
         )
         return replace(self, constants=tuple(wider)) if self.family.states else self
@@ -114,8 +122,16 @@ class Term:
     def is_too_fast(self) -> bool:
         """Whether its states are held back by the integrator's step."""
         return bool(self.family.states) and any(
-            c.start <= c.low if c.name == "tau" else c.start >= c.high for c in self.constants
+            c.start <= c.low if c.name == "tau" else c.start >= c.high and c.name != "d" for c in self.constants
         )
+
+    @property
+    def is_too_slow(self) -> bool:
+        """Whether its states barely move in a window. They are then free offsets, which fit any slow error."""
+        slow = (
+            c.start >= c.high if c.name in ("tau", "d") else c.start <= c.low and c.name != "g" for c in self.constants
+        )
+        return bool(self.family.states) and any(slow)
 
 
 def block_name(number: int) -> str:

@@ -14,6 +14,9 @@ LAGS = 8
 MEMORIES = np.array([4.0, 12.0, 36.0, 108.0, 324.0])
 POLES = np.exp(-1 / MEMORIES)
 WIDTH = LAGS + len(POLES)
+# The covariance of what the predictor reads, for white errors of unit variance.
+_RESPONSES = np.vstack([np.eye(LAGS, 4096), (1 - POLES[:, None]) * POLES[:, None] ** np.arange(4096)])
+OF_WHITE = _RESPONSES @ _RESPONSES.T
 
 
 def nearest_measured(observed: Array) -> Array:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.training.noise.filters import LAGS, POLES, WIDTH, nearest_measured, pasts
+from graphaug.training.noise.filters import LAGS, OF_WHITE, POLES, WIDTH, nearest_measured, pasts
 from graphaug.training.windows import Windows
 
 # Coefficients join the predictor in this order, which takes in a short and a long memory first.
@@ -19,8 +19,6 @@ _ORDER = np.array([0, LAGS + 1, 1, LAGS, LAGS + 2, 2, LAGS + 3, 3, LAGS + 4, *ra
 _VALUES_PER_COEFFICIENT = 12
 # The variance at the signal's usual level, over that at zero, less one.
 _GROWTHS = (0.5, 3.0, 20.0, 200.0)
-# The usual choice for a robust fit: nearly as efficient as least squares, and a wild value counts by its logarithm.
-_FREEDOM = 4
 # The integrator's own error is about a millionth of the signal, so nothing finer is a property of the data.
 LEAST_VARIANCE = 1e-12
 
@@ -56,18 +54,20 @@ def estimate_noise(
     coloured: bool = True,
     zero: Array | None = None,
     freed: float = 0.0,
-    tails: bool = False,
+    floor: Array | None = None,
 ) -> Noise:
     """The noise model of `errors` (windows, steps, outputs), which are 0 where nothing is observed.
 
     `zero` is where each output's zero lies among its normalised values; with it, noise may grow with the signal.
     `freed` counts the numbers that were fitted to these errors, which made them look smaller than they are. With
-    `tails`, innovations may follow Student's t, so that a few violent moments do not decide everything.
+    `floor`, each output is taken to have white noise of that variance too, below which no detail counts.
     """
     observed, outputs = windows.observed, errors.shape[2]
     counts = observed.sum(axis=(0, 1))
     inflation = counts.sum() / max(counts.sum() - freed, 0.1 * counts.sum(), 1e-9)
-    spread = np.sqrt(np.maximum(inflation * np.sum(errors**2, axis=(0, 1)) / np.maximum(counts, 1), LEAST_VARIANCE))
+    added = np.zeros(outputs) if floor is None else floor
+    mean_squares = inflation * np.sum(errors**2, axis=(0, 1)) / np.maximum(counts, 1)
+    spread = np.sqrt(np.maximum(mean_squares + added, LEAST_VARIANCE))
     first = observed & (np.cumsum(observed, axis=1) == 1)
     colour, growth, scale = np.zeros((outputs, WIDTH)), np.zeros(outputs), spread.copy()
     variance, innovations = np.broadcast_to(spread**2, errors.shape).copy(), errors.copy()
@@ -79,56 +79,39 @@ def estimate_noise(
         rows, each = observed[..., j], math.log(counts[j]) + 2
         if coloured:
             later = rows & ~first[..., j]
-            colour[j] = _predictor(read[j][later], errors[..., j][later], each)
+            colour[j] = _predictor(read[j][later], errors[..., j][later], each, added[j])
         if colour[j].any():  # A window's first error has no past, and keeps its whole variance.
             rows = later
             innovations[..., j][rows] -= read[j][rows] @ colour[j]
-        squares, shape = inflation * innovations[..., j][rows] ** 2 + LEAST_VARIANCE, np.ones(1)
+        passed = added[j] * (1 + colour[j] @ OF_WHITE @ colour[j])
+        squares, shape = inflation * innovations[..., j][rows] ** 2 + passed + LEAST_VARIANCE, np.ones(1)
         # Errors with a structure grow with the signal whenever physics is missing, and that must not be excused.
         if zero is not None and not colour[j].any():
-            growth[j], shape = _growth(squares, windows.y[..., j][rows] - zero[j], 2 * each)
+            # By the simulated signal: the measured one is largest just where its noise is.
+            growth[j], shape = _growth(squares, (windows.y + errors)[..., j][rows] - zero[j], 2 * each)
         variance[..., j][rows] = np.mean(squares / shape) * shape
         scale[j] = math.sqrt(squares.mean())
         price += each * (np.count_nonzero(colour[j]) + 2 * bool(growth[j]))
-        deviances[..., j] = np.log(variance[..., j]) + inflation * innovations[..., j] ** 2 / variance[..., j]
-        if tails and (heavy := _heavy_tails(squares / variance[..., j][rows], each)):
-            deviances[..., j][rows] = np.log(variance[..., j][rows]) + heavy[0]
-            variance[..., j][rows] *= heavy[1]
-            price += each
+        deviances[..., j] = (
+            np.log(variance[..., j]) + (inflation * innovations[..., j] ** 2 + passed) / variance[..., j]
+        )
     weighted = replace(windows, weights=observed / np.sqrt(variance), colour=colour if colour.any() else None)
     return Noise(weighted, np.sum(deviances, axis=2, where=observed), price, spread, scale, growth)
 
 
-def _predictor(read: Array, errors: Array, price: float) -> Array:
+def _predictor(read: Array, errors: Array, price: float, floor: float) -> Array:
     """The coefficients of least squares, as many in `_ORDER` as earn their price."""
     coefficients, order = np.zeros(WIDTH), _ORDER[: len(errors) // _VALUES_PER_COEFFICIENT]
-    total = float(errors @ errors)
+    total = float(errors @ errors) + len(errors) * floor
     if not len(order) or not LEAST_VARIANCE * len(errors) < total < math.inf:
         return coefficients
-    gram, moment = (read.T @ read)[np.ix_(order, order)], (errors @ read)[order]
+    gram, moment = (read.T @ read + len(errors) * floor * OF_WHITE)[np.ix_(order, order)], (errors @ read)[order]
     factor = np.linalg.cholesky(gram + 1e-11 * (total + gram.trace()) * np.eye(len(order)))
     along = np.linalg.solve(factor, moment)
     left = np.maximum(total - np.cumsum(np.append(0.0, along**2)), LEAST_VARIANCE * len(errors))
     count = int(np.argmin(len(errors) * np.log(left) + price * np.arange(len(left))))
     coefficients[order[:count]] = np.linalg.solve(factor[:count, :count].T, along[:count])
     return coefficients
-
-
-def _heavy_tails(squares: Array, price: float) -> tuple[Array, Array] | None:
-    """For standardised squares: their deviances under Student's t, and the variances that give its least squares.
-
-    None if the Gaussian does as well.
-    """
-    if np.mean(squares**2) < 4:  # Its kurtosis is 3.
-        return None
-    scale = max(float(np.median(squares)), 1e-6)
-    for _ in range(6):
-        scale = float(np.mean(squares * (_FREEDOM + 1) / (_FREEDOM + squares / scale)))
-    constant = math.log(_FREEDOM / 2) + 2 * (math.lgamma(_FREEDOM / 2) - math.lgamma((_FREEDOM + 1) / 2))
-    deviances = constant + math.log(scale) + (_FREEDOM + 1) * np.log1p(squares / (_FREEDOM * scale))
-    if deviances.sum() + price >= squares.sum():
-        return None
-    return deviances, (_FREEDOM * scale + squares) / (_FREEDOM + 1)
 
 
 def _growth(squares: Array, signal: Array, price: float) -> tuple[float, Array]:
