@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from graphaug.growth.moves import Prospect
 from graphaug.model.model import Model
 from graphaug.structure.structure import Structure
 from graphaug.training.move import Move
@@ -44,7 +45,7 @@ class Candidate:
     score: Score | None = None
     model: Model | None = None
     curve: tuple[tuple[float, float], ...] = ()
-    moves: tuple[Move, ...] = ()
+    moves: tuple[Prospect, ...] = ()
     reason: str = ""
     notes: tuple[str, ...] = ()
     folds: tuple[Model, ...] = ()

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 
 import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.compiled.filtering import innovations
 from graphaug.data.record import Record
-from graphaug.training.noise.filters import POLES, innovate, innovate_transposed, nearest_measured
+from graphaug.training.noise.filters import POLES
 
 FEWEST_WINDOWS = 4
 BATCH = 16
@@ -53,31 +53,17 @@ class Windows:
                 columns[~self.observed] = 0.0
             return columns
         if self.colour is not None:
-            plain = np.ascontiguousarray(columns, float)
-            columns = np.empty_like(plain)
-            innovate(plain, self._source, self.colour, POLES, columns)
-            columns[self._first] = plain[self._first]
+            return innovations(columns, self.observed, self.weights, self.colour, POLES)
         if not self.observed.all():
             columns[~self.observed] = 0.0
-        columns *= self.weights[..., None]
+        columns *= self.weights[..., None].astype(columns.dtype, copy=False)
         return columns
 
     def whitened_transposed(self, columns: Array) -> Array:
         """The transpose of `whitened`, which carries a gradient from the residuals back to the outputs."""
-        weighted = columns * (self.observed if self.weights is None else self.weights)[..., None].astype(float)
-        if self.colour is None:
-            return weighted
-        back = np.where(self._first[..., None], weighted, 0.0)
-        innovate_transposed(np.ascontiguousarray(weighted - back), self._source, self.colour, POLES, back)
-        return back
-
-    @cached_property
-    def _source(self) -> Array:
-        return nearest_measured(self.observed)
-
-    @cached_property
-    def _first(self) -> Array:
-        return self.observed & (np.cumsum(self.observed, axis=1) == 1)
+        if self.colour is None or self.weights is None:
+            return columns * (self.observed if self.weights is None else self.weights)[..., None].astype(columns.dtype)
+        return innovations(columns.copy(), self.observed, self.weights, self.colour, POLES, transposed=True)
 
 
 def cut(records: Sequence[Record], horizon: int, samples: int | None = None) -> Windows:

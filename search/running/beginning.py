@@ -9,19 +9,25 @@ from graphaug.compiled.warm_up import compile_kernels
 from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.search.running.claim import Claim, Run, Views
-from graphaug.training.noise.warm_up import compile_filters
+from graphaug.training.levenberg.haste import hurrying_from
+from graphaug.training.noise.warm_up import compile_disturbances, compile_filters
 from graphaug.training.problem import Problem
 from graphaug.training.validation import LONG_RUN
 
 # A free run of this many samples is long enough to be timed, and short enough to cost nothing.
 _TIMED_SAMPLES = 256
+# Preparing is cut short after this share of the budget, but not before these seconds, of which imports take some.
+_PREPARING, _LEAST_PREPARING = 0.55, 5.0
 
 
 def begin(claimed: Claim, views: Views, seconds: float, prepared: Callable[[], Problem]) -> Run:
     """A run whose budget of `seconds` leaves out the compiling, and knows what a simulation costs."""
-    if waited := compile_kernels(compile_filters):
+    if waited := compile_kernels(compile_filters, compile_disturbances):
         views.progress.say(f"Compiled for this machine in {waited:.1f} s, which is not taken from the time budget.")
-    run = claimed.begin(prepared(), seconds)
+    allowed = max(_PREPARING * seconds, _LEAST_PREPARING) if claimed.preparing_may_hurry else math.inf
+    with hurrying_from(claimed.started + waited + allowed):
+        problem = prepared()
+    run = claimed.begin(problem, seconds)
     simulation = 0.0 if math.isinf(seconds) else _simulation_seconds(run.problem)
     return replace(run, budget=replace(run.budget.postponed(waited), simulation=simulation))
 

@@ -109,6 +109,15 @@ class Claim:
                 self._earlier = replace(self._earlier, fingerprints=fingerprints)
         self._refuse_changes()
 
+    @property
+    def preparing_may_hurry(self) -> bool:
+        """A run that goes on from earlier candidates, or that must repeat exactly, needs the same problem each time."""
+        return not self._entries and self._request.search.trials is None
+
+    @property
+    def started(self) -> float:
+        return self._request.started
+
     def open_trials(self, sampler: "optuna.samplers.BaseSampler | None" = None) -> "Trials":
         from graphaug.search.store.optuna_study import Trials
 

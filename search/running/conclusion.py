@@ -79,6 +79,10 @@ def _examine(run: Run, result: Result, chosen: Candidate, outcome: Outcome, evid
 def _refitted(run: Run, model: Model, hurried: bool) -> Model:
     if not run.problem.whole:
         return model
+    if not run.budget.allows_refit:
+        run.standings.notes.append("No time was left to refit the recommended model on all the training data.")
+        run.views.progress.say(run.standings.notes[-1])
+        return model
     try:
         return refit(run.problem, model, run.budget.refit_deadline(hurried))
     except TrainingError as error:

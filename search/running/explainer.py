@@ -16,13 +16,15 @@ from graphaug.search.strategies.auto import AutoStrategy
 
 # The share of the budget after which no more steps are sought, so that networks can still be grown on them.
 SHARE = 0.7
+# Concluding an explanation costs about this many simulations.
+FINISHING_RUNS = 10
 # `trials` bounds the work of a search that has no clock. A fit of a formula costs about a tenth of a candidate.
 FITS_FOR_A_TRIAL, FEWEST_FITS = 12, 30
 
 
 def run_explanation(run: Run, coordinator: Coordinator) -> None:
     budget, space, standings = run.budget, coordinator.space, run.standings
-    halt = budget.started + SHARE * budget.seconds
+    halt = min(budget.started + SHARE * budget.seconds, budget.training_ends - FINISHING_RUNS * budget.simulation)
     most_fits = max(FEWEST_FITS, FITS_FOR_A_TRIAL * (space.search.trials or math.inf))
     standings.explanation = earlier = _earlier(run)
 

@@ -11,6 +11,7 @@ from graphaug.search.candidate import Candidate, Proposal
 from graphaug.search.evidence.phrases import listed
 from graphaug.search.ranking import clearly_worse
 from graphaug.search.result import Result
+from graphaug.search.running.beginning import begin
 from graphaug.search.running.budget import finite
 from graphaug.search.running.claim import Request, Run, Views, claim, one_thread
 from graphaug.search.running.conclusion import conclude
@@ -39,12 +40,16 @@ def run_fit(request: Request, views: Views, structure: Structure, start: Model |
         optimiser, reasons = choose_optimiser(request.baseline, structure, request.training)
         # How the data is divided depends on the optimiser: cross-validation would take Adam too long.
         training = replace(claimed.training, optimiser=optimiser)
-        if start is None:
-            problem = prepare(request.baseline, request.dataset, training)
-        else:
-            problem, start = _continuing(start, replace(request, training=training))
-        problem = replace(problem, settings=claimed.training, notes=(*problem.notes, *reasons))
-        run = claimed.begin(problem, math.inf if settings.time_budget is None else settings.time_budget)
+
+        def prepared() -> Problem:
+            nonlocal start
+            if start is None:
+                problem = prepare(request.baseline, request.dataset, training)
+            else:
+                problem, start = _continuing(start, replace(request, training=training))
+            return replace(problem, settings=claimed.training, notes=(*problem.notes, *reasons))
+
+        run = begin(claimed, views, math.inf if settings.time_budget is None else settings.time_budget, prepared)
         problem = run.problem
         structure = timed(structure, problem.timing)
         run.standings.restrict(set())

@@ -5,6 +5,7 @@ from scipy.signal import lfilter
 from graphaug import Baseline, InputError
 from graphaug.data.record import Dataset, Record
 from graphaug.settings import TrainingSettings
+from graphaug.training.levenberg.haste import hurrying_from
 from graphaug.training.preparation.prepare import prepare
 from graphaug.training.validation import score
 from tests.training.systems import NOISE, STEP, excitation, integrate, oscillator, record, spring_data, spring_record
@@ -133,3 +134,11 @@ def test_long_data_holds_out_its_end_and_short_data_is_cross_validated():
 def test_a_warm_up_that_leaves_nothing_to_score_is_refused():
     with pytest.raises(InputError, match="Lower warmup"):
         prepare(oscillator(), Dataset((spring_record(60, 0),), STEP, warmup=60), DEFAULTS)
+
+
+def test_a_late_preparation_makes_no_iteration_and_says_so():
+    with hurrying_from(0.0):
+        late = prepare(oscillator(3.0, 1.0), spring_data(), TrainingSettings())
+    assert late.refitted.parameters.tolist() == [3.0, 1.0]
+    assert any("cut the fitting of the baseline short" in note for note in late.notes)
+    assert prepare(oscillator(3.0, 1.0), spring_data(), TrainingSettings()).refitted.parameters[0] > 3.5

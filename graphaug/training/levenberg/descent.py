@@ -10,6 +10,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.lfr.executor import Executor
+from graphaug.training.levenberg.haste import is_late
 from graphaug.training.levenberg.normal_equations import NormalEquations, accumulate, reduce
 from graphaug.training.prior import Prior
 from graphaug.training.windows import Windows, correlation_length
@@ -31,7 +32,7 @@ class Effort:
 
     @property
     def expired(self) -> bool:
-        return self.deadline is not None and time.monotonic() >= self.deadline
+        return is_late() or (self.deadline is not None and time.monotonic() >= self.deadline)
 
 
 @dataclass(frozen=True, eq=False)

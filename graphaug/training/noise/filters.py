@@ -2,13 +2,13 @@
 
 The predictor reads the last `LAGS` errors, and running means with the time constants `MEMORIES`, so that thirteen
 coefficients reach from one sample to hundreds. It takes the past before a window, and a missing value, to be the
-nearest error that was measured.
+nearest error that was measured. `compiled/filtering.py` applies it.
 """
 
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.compiled.jit import kernel
+from graphaug.compiled.jit import bare_kernel
 
 LAGS = 8
 MEMORIES = np.array([4.0, 12.0, 36.0, 108.0, 324.0])
@@ -25,7 +25,7 @@ def nearest_measured(observed: Array) -> Array:
     return np.maximum.accumulate(np.where(observed, steps, observed.argmax(axis=1)[:, None]), axis=1)
 
 
-@kernel
+@bare_kernel
 def pasts(errors: Array, source: Array, poles: Array, out: Array) -> None:
     """What the predictor reads, into out (outputs, windows, steps, WIDTH), for errors (windows, steps, outputs)."""
     windows, steps, outputs = errors.shape
@@ -40,58 +40,3 @@ def pasts(errors: Array, source: Array, poles: Array, out: Array) -> None:
                     out[j, w, k, i] = out[j, w, k - 1, i - 1]
                 for m in range(len(poles)):
                     out[j, w, k, LAGS + m] = last + poles[m] * (out[j, w, k - 1, LAGS + m] - last)
-
-
-@kernel
-def innovate(values: Array, source: Array, colour: Array, poles: Array, out: Array) -> None:
-    """Each column of values (windows, steps, outputs, columns) less its prediction by `colour` (outputs, WIDTH)."""
-    windows, steps, outputs, columns = values.shape
-    means = np.empty((len(poles), columns))
-    for w in range(windows):
-        for j in range(outputs):
-            for m in range(len(poles)):
-                for c in range(columns):
-                    means[m, c] = values[w, source[w, 0, j], j, c]
-            for k in range(steps):
-                now, result = values[w, source[w, k, j], j], out[w, k, j]
-                for c in range(columns):
-                    result[c] = now[c]
-                for i in range(LAGS):
-                    gain = colour[j, i]
-                    if gain != 0:
-                        earlier = values[w, source[w, max(k - 1 - i, 0), j], j]
-                        for c in range(columns):
-                            result[c] -= gain * earlier[c]
-                for m in range(len(poles)):
-                    gain, pole = colour[j, LAGS + m], poles[m]
-                    if gain != 0:
-                        for c in range(columns):
-                            result[c] -= gain * means[m, c]
-                            means[m, c] = now[c] + pole * (means[m, c] - now[c])
-
-
-@kernel
-def innovate_transposed(values: Array, source: Array, colour: Array, poles: Array, out: Array) -> None:
-    """The transpose of `innovate`, added to `out`."""
-    windows, steps, outputs, columns = values.shape
-    for w in range(windows):
-        for j in range(outputs):
-            means = np.zeros((len(poles), columns))
-            for k in range(steps - 1, -1, -1):
-                given, now = values[w, k, j], out[w, source[w, k, j], j]
-                for c in range(columns):
-                    now[c] += given[c]
-                for i in range(LAGS):
-                    gain, earlier = colour[j, i], out[w, source[w, max(k - 1 - i, 0), j], j]
-                    if gain != 0:
-                        for c in range(columns):
-                            earlier[c] -= gain * given[c]
-                for m in range(len(poles)):
-                    gain, pole = colour[j, LAGS + m], poles[m]
-                    if gain != 0:
-                        for c in range(columns):
-                            now[c] += (1 - pole) * means[m, c]
-                            means[m, c] = pole * means[m, c] - gain * given[c]
-            for m in range(len(poles)):
-                for c in range(columns):
-                    out[w, source[w, 0, j], j, c] += means[m, c]

@@ -15,6 +15,7 @@ from graphaug.model.model import Model
 from graphaug.settings import TrainingSettings
 from graphaug.training.encoder_fit import fit_encoder
 from graphaug.training.levenberg.descent import Effort
+from graphaug.training.levenberg.haste import is_late
 from graphaug.training.levenberg.stage import Progress, Stage, advance
 from graphaug.training.noise.loss import Loss
 from graphaug.training.preparation.first_states import guess_states, needed_substeps, state_scaling
@@ -79,7 +80,7 @@ def refit_baseline(
         return None
 
     early = best = attempt(start, [first])
-    if dynamics.traced:
+    if dynamics.traced and not (best and is_late()):
         early = _better(best, attempt(start, gradual), 1.02)
         best = attempt(early, later)
     if best is None or np.any(np.abs(best.model.parameters) < 1e-3 * np.abs(nominal_values)):
@@ -109,6 +110,8 @@ def _grown(
 ) -> Progress:
     dynamics = progress.model.dynamics
     for horizon in schedule:
+        if is_late() and progress.fit is not None:
+            break
         stage = Stage(horizon, min(SAMPLES, 200 * horizon), EFFORT, keep_signs, loss)
         if not dynamics.traced:
             stage = Stage(horizon, 16 * horizon, UNTRACED_EFFORT, keep_signs, loss)

@@ -11,6 +11,7 @@ from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.normalisation import Scaling
 from graphaug.model.executors import executor_for
 from graphaug.training.encoder_fit import measured_outputs
+from graphaug.training.levenberg.haste import is_late
 from graphaug.training.windows import Windows
 
 ROUND_VALUES = (0.0, 1.0, 0.01, 100.0, -1.0, 1e4)
@@ -45,7 +46,7 @@ def guess_states(dynamics: Dynamics, parameters: Array, windows: Windows) -> tup
         _check_stiffness(dynamics)
         best = min(map(attempt, options), key=lambda result: result[0])
     for state in range(count if count > 1 else 0):
-        for option in options:
+        for option in () if is_late() else options:
             trial = attempt(np.where(np.arange(count) == state, option, best[1]))
             best = trial if trial[0] < 0.99 * best[0] else best
     _check_finite(dynamics, parameters, best[2][:, 0], windows.u[:, 0])

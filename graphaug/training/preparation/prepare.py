@@ -18,6 +18,7 @@ from graphaug.settings import TrainingSettings
 from graphaug.settings_check import check_names
 from graphaug.structure.structure import Structure
 from graphaug.structure.wiring import baseline_edges
+from graphaug.training.levenberg.haste import is_late
 from graphaug.training.levenberg.stage import Progress, settled
 from graphaug.training.noise.feedback import has_feedback
 from graphaug.training.preparation.baseline_fit import SAMPLES, nominal, refit_baseline, rescaled
@@ -39,6 +40,10 @@ from graphaug.training.validation import errors
 
 # A free run that ends up this many deviations from the data is unstable, not merely wrong.
 UNSTABLE = 100.0
+_HURRIED = (
+    "The time budget cut the fitting of the baseline short, and the checks for feedback and for a free run that means "
+    "nothing. Raise time_budget, and choose another --out."
+)
 
 
 def prepare(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) -> Problem:
@@ -50,7 +55,9 @@ def prepare(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) ->
         if not is_plain(settings):
             with suppress(TrainingError):
                 outliers = confirmed(problem.refitted, dataset, suspected, problem.horizons[0])
-        if set(outliers) != set(suspected):
+        if set(outliers) != set(suspected) and is_late():
+            outliers = tuple(sorted(suspected))
+        elif set(outliers) != set(suspected):
             problem = _prepared(baseline, without(dataset, outliers), settings)
     return _naming(problem, dataset, outliers)
 
@@ -81,13 +88,15 @@ def _prepared(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) 
     first = start if not problem.whole else Progress(start.model)
     early, last = refit_baseline(first, problem.train, problem.horizons, settings, problem.loss)
     problem = plain = replace(problem, refitted=last.model)
-    problem, witness = (plain, None) if is_plain(settings) else _examined(problem, early)
+    problem, witness = (plain, None) if is_plain(settings) or is_late() else _examined(problem, early)
     if (problem.horizons, problem.loss) != (plain.horizons, plain.loss):
         again = refit_baseline(Progress(early.model), problem.train, problem.horizons, settings, problem.loss)[1]
         # A model whose fast errors are its own fault can also seem to predict the input. Whitening then ruins it.
         misled = not problem.steps_ahead and loses_the_data(problem, last.model, again.model)
         problem = plain if misled else replace(problem, refitted=again.model)
     model = replace(problem.refitted, columns=dataset.columns, reading=dataset.reading)
+    if is_late():
+        problem = replace(problem, notes=(*problem.notes, _HURRIED))
     if not problem.steps_ahead:
         return replace(problem, refitted=model, notes=(*_remarks(start.model, model, records), *problem.notes))
     if dataset.warmup is None:
@@ -205,7 +214,7 @@ def _remarks(at_nominal: Model, model: Model, records: Sequence[Record]) -> tupl
     def unstable(candidate: Model) -> bool:
         return bool(np.any(np.abs(errors(candidate, record)) > UNSTABLE))
 
-    if unstable(at_nominal):
+    if not is_late() and unstable(at_nominal):
         remedy = "Training starts on short windows, which usually mends that."
         if model is not at_nominal and unstable(model):
             remedy = "It does so after refitting too: check its signs and units, and raise substeps if you set them."
