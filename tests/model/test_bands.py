@@ -164,6 +164,13 @@ def test_a_model_with_no_noise_model_says_how_to_get_one():
                 ask(model)
 
 
+def test_a_file_of_format_2_gives_the_bands_that_it_gave():
+    stored = FIXTURE.with_name("model_v2.graphaug")
+    expected = json.loads(stored.with_suffix(".json").read_text())
+    bands = loading.load(stored).simulate(expected["u"], expected["y"], bands=0.95)
+    np.testing.assert_allclose(bands.high, expected["band_high"], rtol=1e-6)
+
+
 def test_the_file_keeps_the_uncertainty_exactly_and_trusts_none_of_it():
     model = noisy(case("rates"), growth=0.1)
     content, (u, y) = file.dumps(model), measurements(model, 12)

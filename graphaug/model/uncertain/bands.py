@@ -81,7 +81,8 @@ def filtered_predictions(
     known, count, record = uncertainty_of(model), model.structure.state_count, driven(model.dynamics, record)
     predicted, noise, parameters = np.full((3, *record.y.shape), np.nan)
     directions, last = known.root[:, : known.root.shape[1] * banded], min(measured, len(record) - steps)
-    estimates = (each for each in filtered(model, record, last, directions) if warmup <= each.row <= last)
+    estimates = filtered(model, known.noise, record, last, directions)
+    estimates = (each for each in estimates if warmup <= each.row <= last)
     # Beyond the predictions that were checked, the factor moves towards that of a free run.
     share = min(1.0, len(known.ahead) / steps)
     factor = known.ahead[:steps][-1] ** share * known.free ** (1 - share)

@@ -14,7 +14,7 @@ from graphaug.model.history import public_states
 from graphaug.model.simulation import Run, free_run
 from graphaug.model.trajectory import is_sound, warn_of_divergence
 from graphaug.model.uncertain.kalman import Belief, slopes_along
-from graphaug.model.uncertain.uncertainty import Uncertainty
+from graphaug.model.uncertain.uncertainty import NoiseModel, Uncertainty
 from graphaug.model.wires import one_step
 
 
@@ -40,12 +40,12 @@ def uncertainty_of(model: Fitted) -> Uncertainty:
     return model.uncertainty
 
 
-def filtered(model: Fitted, record: Record, measured: int, directions: Array) -> Iterator[Filtered]:
+def filtered(model: Fitted, noise: NoiseModel, record: Record, measured: int, directions: Array) -> Iterator[Filtered]:
     """Each row up to `measured`, from the first at which the encoder gives a state.
 
     The belief's shifts are how the estimate would move with the parameters, along these `directions`.
     """
-    noise, encoder, count = uncertainty_of(model).noise, model.encoder, model.structure.state_count
+    encoder, count = model.encoder, model.structure.state_count
     record = driven(model.dynamics, record)
     encodes = 0 < encoder.samples <= measured and not np.isnan(record.y[: encoder.samples]).all()
     first = free_run(model, record.part(0, max(encoder.samples, 1)), encoder.samples * encodes)
@@ -87,8 +87,9 @@ def _solved(matrix: Array, right: Array) -> Array:
 
 def filtered_state(model: Fitted, record: Record) -> Array:
     """The public state at the sample after the record."""
+    noise = uncertainty_of(model).noise
     with np.errstate(all="ignore"):
-        estimates = filtered(model, record, len(record), np.zeros((len(model.parameters), 0)))
+        estimates = filtered(model, noise, record, len(record), np.zeros((len(model.parameters), 0)))
         first = last = next(estimates)
         for last in estimates:  # noqa: B007
             pass

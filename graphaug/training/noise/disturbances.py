@@ -28,7 +28,10 @@ ORIGINS_A_HORIZON = 8
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """A model's `outputs` on windows, which are `seen`, and its `slopes` there. Their D holds the errors."""
+    """A model's `outputs` on windows, which are `seen`, and its `slopes` there. Their D holds the errors.
+
+    Their B holds by how much each step of the model misses the path, if that is no simulation.
+    """
 
     slopes: Slopes
     outputs: Array
@@ -51,15 +54,19 @@ def most_likely_noise(misfit: Misfit, white: NoiseModel, correlated: Array, pace
 
     Only the outputs that are `correlated` get a disturbance.
     """
-    count, outputs = len(pace), len(correlated)
-    noise = best = replace(
+    guess = replace(
         white,
         process=np.maximum(0.1 * white.sensor[correlated].mean() * pace**2, white.process),
         disturbance=correlated * misfit.variances / 2,
         poles=correlated * _decays(misfit),
         sensor=white.sensor / (1 + correlated),
     )
-    lowest = np.inf
+    return improved(misfit, guess, white.process)
+
+
+def improved(misfit: Misfit, noise: NoiseModel, least: Array) -> NoiseModel:
+    """With more likely variances, of which the process's are at `least` those given."""
+    best, lowest, count, outputs = noise, np.inf, len(least), len(noise.poles)
     for _ in range(MOST_ITERATIONS):
         swept = misfit.swept(noise, misfit.start(noise))
         deviance = np.sum(np.log(swept.variances) + swept.errors[..., 0] ** 2 / swept.variances, where=misfit.seen)
@@ -70,7 +77,7 @@ def most_likely_noise(misfit: Misfit, white: NoiseModel, correlated: Array, pace
         sensor = np.maximum(sensor, LEAST_VARIANCE / noise.sensor)
         noise = replace(
             noise,
-            process=np.maximum(noise.process * process, white.process),
+            process=np.maximum(noise.process * process, least),
             disturbance=noise.disturbance * disturbance,
             sensor=noise.sensor * sensor,
             growth=noise.growth * sensor,

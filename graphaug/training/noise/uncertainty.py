@@ -6,19 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.data.record import Record
 from graphaug.errors import TrainingError
 from graphaug.lfr.drive import driven
 from graphaug.model.model import Model
 from graphaug.model.simulation import free_run
+from graphaug.model.trajectory import is_sound
 from graphaug.model.uncertain.bands import run_variances
+from graphaug.model.uncertain.filtering import filtered
 from graphaug.model.uncertain.kalman import slopes_along
 from graphaug.model.uncertain.uncertainty import NoiseModel, Uncertainty
+from graphaug.model.wires import one_step
 from graphaug.training.information import information
 from graphaug.training.levenberg.stage import settled
-from graphaug.training.noise.disturbances import Misfit, most_likely_noise, shortfalls
+from graphaug.training.noise.disturbances import Misfit, improved, most_likely_noise, shortfalls
 from graphaug.training.noise.likelihood import LEAST_VARIANCE, estimate_noise
 from graphaug.training.prior import make_prior
 from graphaug.training.problem import Problem
+from graphaug.training.windows import cut
 
 # The covariance costs the square of this for every sample, and is then 3 MB of a model file.
 MOST_PARAMETERS = 500
@@ -26,6 +31,8 @@ MOST_PARAMETERS = 500
 VALUES, FEWEST_SAMPLES, UNTRACED_SAMPLES = 4000, 800, 500
 # Predictions are checked this far ahead, or as far as the problem judges them.
 CHECKED_STEPS = 32
+# The filter runs for this many training windows at a time, so that it has forgotten its start for most of them.
+STRETCH = 5
 
 
 def with_uncertainty(problem: Problem, model: Model, coloured: bool = False) -> Model:
@@ -68,7 +75,30 @@ def _noise(problem: Problem, model: Model, samples: int) -> tuple[NoiseModel, Ar
     misfit = Misfit(replace(slopes, D=errors[..., None]), fit.outputs, seen)
     pace = np.concatenate([units.pace, np.full(count - len(units.pace), units.pace.max())])
     noise = most_likely_noise(misfit, white, np.count_nonzero(found.windows.colour, axis=1) > 0, pace)
+    if problem.steps_ahead and (following := _along_the_filter(problem, model, noise, samples)):
+        misfit, noise = following, improved(following, noise, least)
     return noise, shortfalls(misfit, noise, max(CHECKED_STEPS, problem.steps_ahead or 0))
+
+
+def _along_the_filter(problem: Problem, model: Model, noise: NoiseModel, samples: int) -> Misfit | None:
+    """On the filter's own paths, or None if it loses the data.
+
+    Where a free run means nothing, windows are short and stray. These paths are long, and stay near the plant's.
+    """
+    records = [driven(model.dynamics, record) for record in problem.train]
+    windows, lag = cut(records, STRETCH * problem.horizons[-1], samples), model.encoder.lag
+    if windows.u.shape[1] < lag + problem.horizons[0]:
+        return None
+    none, paths = np.zeros((len(model.parameters), 0)), []
+    for u, y in zip(windows.u, np.where(windows.observed, windows.y, np.nan), strict=True):
+        paths.append([each.corrected for each in filtered(model, noise, Record(u, y), len(u), none) if each.row > lag])
+    x, u, seen = np.array(paths), windows.u[:, lag:], windows.observed[:, lag:]
+    if not is_sound(x).all():
+        return None
+    stepped = one_step(model.dynamics, model.parameters, np.concatenate(x), np.concatenate(u))
+    following, outputs = (part.reshape(*x.shape[:2], -1) for part in stepped)
+    missed, errors = following - np.roll(x, -1, axis=1), np.where(seen, outputs - windows.y[:, lag:], 0.0)
+    return Misfit(replace(slopes_along(model, x, u, none), B=missed[..., None], D=errors[..., None]), outputs, seen)
 
 
 def _root(problem: Problem, model: Model) -> Array:
