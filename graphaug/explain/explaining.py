@@ -104,7 +104,11 @@ def begin(
     if np.any(below := first.noise.scale < FINEST * first.noise.spread):
         fitter.floor = below * (FINEST * first.noise.spread) ** 2
         first = fitter.fit(first, 0, None) or first
-    return Selection(fitter, first, Anatomy(along(first, 16)), rules, check)
+    # Short windows may bend the parameters so far that they never find their way back to long ones.
+    longer = (fitter.fit(start, level, None, FINE) for level in range(bench.top, 0, -1))
+    least = first.noise.spread**2
+    first = next((each for each in longer if each and fitter.follows(each, least)), first)
+    return Selection(fitter, first, Anatomy(along(first, 16)), rules, check, least)
 
 
 def _from_nearby(selection: Selection, rules: Rules, check: Callable[[int], None]) -> None:
@@ -125,7 +129,9 @@ def _from_nearby(selection: Selection, rules: Rules, check: Callable[[int], None
         if fits > NEARBY_FITS:
             raise _Enough
 
-    nearby = Selection(fitter, first, selection.anatomy, replace(rules, last_resorts=False), briefly)
+    nearby = Selection(
+        fitter, first, selection.anatomy, replace(rules, last_resorts=False), briefly, first.noise.spread**2
+    )
     with suppress(_Enough):
         for _ in nearby.rounds():
             pass
@@ -134,7 +140,7 @@ def _from_nearby(selection: Selection, rules: Rules, check: Callable[[int], None
 
 
 def _bench(problem: Problem, brevity: float = 1.0) -> Bench:
-    records, horizons, signals = problem.train, problem.horizons, problem.refitted.structure.signals
+    records, horizons, signals = problem.whole or problem.train, problem.horizons, problem.refitted.structure.signals
     total = sum(map(len, records))
     horizon = horizons[-1] if total <= FEWEST_SAMPLES else min(horizons[:2][-1], max(horizons[0], LONG_ENOUGH))
     measured = sum(np.count_nonzero(~np.isnan(record.y)) for record in records) / total

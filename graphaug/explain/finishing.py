@@ -1,12 +1,14 @@
 """The chosen account, fitted on all the data: its model, its standard errors, and how much each step removes."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.data.record import Record
 from graphaug.errors import TrainingError
 from graphaug.explain.account import Account
 from graphaug.explain.bench import Bench
@@ -30,7 +32,9 @@ CLEARLY_LOWER = 0.85
 
 @dataclass(frozen=True, eq=False)
 class Finished:
-    """`validated` has not seen what was held out of the training data, and `account` and `model` have."""
+    """The constants of `validated` are fitted without what was held out of the training data. Its terms, `account`
+    and `model` have seen that too: the end of a record may be the only place where a defect shows.
+    """
 
     account: Account
     model: Model
@@ -51,9 +55,8 @@ def with_whole_delays(fitter: Fitter, account: Account, prices: Prices) -> Accou
 
 def finish(fitter: Fitter, account: Account, floor: Array) -> Finished:
     problem = fitter.problem
-    fitter, account = _on_all(fitter, account, floor, problem.train)
-    model = fitter.model(account)
-    validation = score(problem, model)
+    fitter, account = _on_all(fitter, account, floor, fitter.bench.records)
+    validation = score(problem, model := fitter.model(account))
     if account.noise.coloured and problem.settings.noise == "auto" and not problem.feedback:
         plain = fitter.plain()
         other = plain.fit(account, account.level, None, FINE)
@@ -62,17 +65,19 @@ def finish(fitter: Fitter, account: Account, floor: Array) -> Finished:
             theirs = score(problem, plain.model(other))
             if theirs.loss < CLEARLY_LOWER * validation.loss or not math.isfinite(validation.loss):
                 fitter, account, model, validation = plain, other, plain.model(other), theirs
+    validated = model
     if problem.fold_count:
         with suppress(TrainingError):
             folds = (model,) * problem.fold_count
             validation = train(problem, model.structure, 0, start=model, folds=folds, deadline=fitter.deadline).score
     if problem.whole:
-        fitter, account = _on_all(fitter, account, floor, problem.whole)
-    final = with_uncertainty(problem, fitter.model(account), coloured=account.noise.coloured)
-    return Finished(account, final, model, validation.rmse)
+        narrower, kept = _on_all(fitter, account, floor, problem.train)
+        validation = score(problem, validated := narrower.model(kept))
+    final = with_uncertainty(problem, model, coloured=account.noise.coloured)
+    return Finished(account, final, validated, validation.rmse)
 
 
-def _on_all(fitter: Fitter, account: Account, floor: Array, records: tuple) -> tuple[Fitter, Account]:
+def _on_all(fitter: Fitter, account: Account, floor: Array, records: Sequence[Record]) -> tuple[Fitter, Account]:
     """On all of `records`, in windows as long as the account can follow; unchanged if that fails."""
     problem, length = fitter.problem, fitter.bench.length(account.level)
     horizon = max(problem.horizons[-1], length) if account.level == fitter.bench.top else length
@@ -113,7 +118,7 @@ def _errors(information: Array) -> Array:
     values, vectors = np.linalg.eigh(np.nan_to_num(information / scale / scale[:, None]))
     variance = (vectors**2 / np.maximum(values, 1e-13)).sum(axis=1)
     # So many times the variance with all else known is a direction that the data does not see.
-    return np.where(variance < 1e9, np.sqrt(variance) / scale, np.inf)
+    return np.where(variance < 1e7, np.sqrt(variance) / scale, np.inf)
 
 
 def ordered(fitter: Fitter, account: Account) -> tuple[list[Term], list[Array]]:

@@ -83,10 +83,13 @@ class Fitter:
         """On the longest windows that it follows. `least` is each output's squared error on the shortest."""
         while account.level < self.bench.top:
             longer = self.fit(account, account.level + 1, account.noise, FINE)
-            if longer is None or np.max(longer.noise.spread**2 - least) > self.astray:
+            if longer is None or not self.follows(longer, least):
                 break
             account = longer
         return account
+
+    def follows(self, account: Account, least: Array) -> bool:
+        return bool(np.max(account.noise.spread**2 - least) <= self.astray)
 
     def distance(self, account: Account, start: Start) -> float:
         """The sum of squared differences between the residuals of an account and of a variant with its parameters."""

@@ -11,7 +11,7 @@ from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
 from graphaug.explain.bench import Bench
 from graphaug.explain.library.anatomy import Anatomy
-from graphaug.explain.library.families import ADDED, LAG, LINEAR, MEMORY, OFFSET, REPLACING, SCALING, STORE
+from graphaug.explain.library.families import ADDED, LAG, LINEAR, MEMORY, NAMED, OFFSET, REPLACING, SCALING, STORE
 from graphaug.explain.library.features import Library, Trial
 from graphaug.explain.library.physics import Direction
 from graphaug.explain.library.terms import Site, Term
@@ -143,7 +143,8 @@ class Scout:
         trial = placed.trial
         own = (self._anatomy.own_value(placed.site),) if trial.family.mode == "scale" else ()
         oddity = self._anatomy.oddity(trial.family, trial.reads, placed.site)
-        return Term(trial.family, trial.reads + own, placed.site, trial.constants, trial.centre, oddity=oddity)
+        term = Term(trial.family, trial.reads + own, placed.site, trial.constants, trial.centre, oddity=oddity)
+        return replace(term, oddity=oddity + 2 * NAMED) if self._rules.expect(term) else term
 
     def _survivors(self) -> list[_Placed]:
         scored: list[tuple[float, float, _Placed]] = []
@@ -203,10 +204,10 @@ class Scout:
         for site in anatomy.pairs:
             around = anatomy.around(site)
             yield site, at.direction(site), added.where(bases[trial.reads] <= around for trial in added.trials)
-        varied = added.where(trial.family.varies for trial in added.trials)
+        varied = added.where(trial.family.varies and len(trial.reads[0].parts) == 1 for trial in added.trials)
         for site in anatomy.parameters:
             yield site, at.direction(site), varied
-        scaling = _Bank(list(library.trials(SCALING)))
+        scaling = _Bank([trial for trial in library.trials(SCALING) if len(trial.reads[0].parts) == 1])
         for site in anatomy.factors:
             value = at.signal(anatomy.own_value(site))
             yield site, {row: slope * value for row, slope in at.direction(site).items()}, scaling

@@ -1,8 +1,10 @@
 """What the user allows an explanation, and the terms that the user adds to the library."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import starmap
+from typing import Protocol
 
 import numpy as np
 
@@ -17,13 +19,21 @@ from graphaug.training.problem import Problem
 MOST_TERMS = 7
 
 
+class Constraints(Protocol):
+    """What the user knows of corrections, by what they read and write."""
+
+    def allows(self, source: Port, target: Port) -> bool: ...
+
+    def requires(self, source: Port, target: Port) -> bool: ...
+
+    def allows_timing(self, number: int) -> bool: ...
+
+
 @dataclass(frozen=True)
 class Rules:
-    """`allows` judges a correction by what it reads and writes. `timed` are the inputs whose delay may be estimated,
-    and `smooth` those that may move between samples.
-    """
+    """`timed` are the inputs whose delay may be estimated, and `smooth` those that may move between samples."""
 
-    allows: Callable[[Port, Port], bool]
+    constraints: Constraints
     most_states: int
     most_constants: float
     timed: frozenset[int]
@@ -32,12 +42,7 @@ class Rules:
     last_resorts: bool = True
 
     @staticmethod
-    def of(
-        problem: Problem,
-        settings: SearchSettings,
-        allows: Callable[[Port, Port], bool],
-        allows_timing: Callable[[int], bool],
-    ) -> "Rules":
+    def of(problem: Problem, settings: SearchSettings, constraints: Constraints) -> "Rules":
         baseline = problem.refitted.baseline
         inputs, signals = range(len(baseline.signals.inputs)), baseline.signals
         known = {timing.input for timing in problem.timing if timing.delay}
@@ -48,14 +53,12 @@ class Rules:
         ]
         most = math.inf if settings.max_parameters is None else settings.max_parameters - len(baseline.estimated)
         own = tuple(own_family(text, signals) for text in settings.terms)
-        return Rules(
-            allows,
-            settings.max_extra_states,
-            most,
-            frozenset(filter(allows_timing, inputs)) - known,
-            frozenset(filter(allows_timing, moving)),
-            own,
-        )
+        timed = frozenset(filter(constraints.allows_timing, inputs))
+        return Rules(constraints, settings.max_extra_states, most, timed - known, timed & set(moving), own)
+
+    def expect(self, term: Term) -> bool:
+        """Whether the user has said that a correction belongs just there."""
+        return any(starmap(self.constraints.requires, _connections(term)))
 
     def admit(self, terms: Sequence[Term]) -> bool:
         """Whether the last term may join the others."""
@@ -78,5 +81,8 @@ class Rules:
             o.family.mode != "add" and o.site.parts == term.site.parts for o in others
         ):
             return False
-        sources = [port for signal in term.reads for port, _ in signal.parts]
-        return all(self.allows(source, target) for source in sources for target, _ in term.site.parts)
+        return all(starmap(self.constraints.allows, _connections(term)))
+
+
+def _connections(term: Term) -> list[tuple[Port, Port]]:
+    return [(source, target) for signal in term.reads for source, _ in signal.parts for target, _ in term.site.parts]

@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
 from graphaug.explain.fitting import FINE, ROUGH, Fitter
 from graphaug.explain.library.anatomy import Anatomy
@@ -35,16 +36,19 @@ _MOST_NETWORKS = 3
 
 
 class Selection:
-    """`pool` holds every account that was fitted at the present level. `check` is called before each piece of work."""
+    """`pool` holds every account that was fitted at the present level. `check` is called before each piece of work.
+
+    `floor` is the least squared error of each output that was seen on any windows.
+    """
 
     def __init__(
-        self, fitter: Fitter, first: Account, anatomy: Anatomy, rules: Rules, check: Callable[[int], None]
+        self, fitter: Fitter, first: Account, anatomy: Anatomy, rules: Rules, check: Callable[[int], None], floor: Array
     ) -> None:
         self.fitter, self.anatomy, self._rules = fitter, anatomy, rules
         self.tried = self.fits = 0
         self._check = lambda: check(self.fits)
         self._nominal = np.array([parameter.nominal for parameter in anatomy.baseline.estimated])
-        self.floor = first.noise.spread**2
+        self.floor = floor
         self._begin(first)
 
     def _begin(self, account: Account) -> None:

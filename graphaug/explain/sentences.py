@@ -126,9 +126,8 @@ class Wording:
         term, site, name = self.term, self.term.site, self.term.family.name
         first = term.reads[0].text
         if term.family.states or term.is_timing or term.family == families.NETWORK:
-            joint = {families.MASS: "attached to", families.STORE: "that exchanges with"}.get(
-                term.family, "in" if term.family.mode == "add" else "of"
-            )
+            joints = {families.MASS: "attached to", families.STORE: "that exchanges with", families.DELAY: "of"}
+            joint = joints.get(term.family, "in" if term.family.mode == "add" else "of")
             return f"{name} {joint} {first}"
         if site.kind == "parameter":
             return f"{site.labels[0]} varies with {first}"
@@ -138,7 +137,7 @@ class Wording:
             )
         elif "friction" in name:
             name = "a term"
-        shared = len(self.anatomy.rows(site)) > 1 and site.kind in ("pair", "quantity") and term.family.mode == "add"
+        shared = self.anatomy.is_shared(site) and term.family.mode == "add"
         return f"{name}, shared by {' and '.join(self.writes)}" if shared else name
 
     @property

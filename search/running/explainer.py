@@ -42,7 +42,7 @@ def run_explanation(run: Run, coordinator: Coordinator) -> None:
     if time.monotonic() >= halt:
         return
     with coordinator.sharing_a_core():
-        rules = Rules.of(run.problem, space.search, space.allows, space.allows_timing)
+        rules = Rules.of(run.problem, space.search, space)
         explained = explain(run.problem, rules, run.dataset.time_unit, check, publish, finite(budget.training_ends))
     if explained is None:
         return

@@ -47,6 +47,9 @@ class Space:
             return False
         return (target.kind != "rate" or self.signals.continuous) and self._ban(source, target) is None
 
+    def requires(self, source: Port, target: Port) -> bool:
+        return any(rule.covers(self.signals, source, target) for rule in self._required)
+
     def allows_timing(self, number: int) -> bool:
         """Whether the timing of this input may be estimated, which is a correction from the input to itself."""
         return self._timing_ban(number) is None

@@ -1,12 +1,13 @@
 """What a baseline's own equations offer to an explanation: the signals to read, and the sites to correct."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from graphaug.explain.library.families import LAG, NAMED, OFFSET, Family
+from graphaug.explain.library.families import LAG, NAMED, OFFSET, STORE, Family
 from graphaug.explain.library.physics import Evaluated
 from graphaug.explain.library.terms import KNOWN, Signal, Site
 from graphaug.expression.node import Node, topological
@@ -20,7 +21,7 @@ KINEMATIC, WITHOUT_PARAMETERS, SENSOR, NO_ANGLE, INNER, DERIVED = 80.0, 6.0, KNO
 MOST_PLACES = 40
 # Up to this many states, any two may be joined by what is missing. Beyond, only those that the equations join.
 FEW_STATES = 6
-_LINEAR = ("add", "sub", "mul", "div", "neg")
+_LINEAR = ("add", "sub", "mul", "div", "neg", "where")
 _SUMS, _FUNCTIONS = ("add", "sub"), ("sin", "cos", "sqrt", "exp", "tanh")
 
 
@@ -59,7 +60,8 @@ class Anatomy:
         for i, j in self._neighbours:
             if (i, j) not in known and self._role(i) == self._role(j):
                 first, second = self.states[i], self.states[j]
-                found.append(Signal(f"{first.text} - {second.text}", (*first.parts, (second.port, -1.0)), DERIVED))
+                cost = DERIVED * (1 if any(self._role(i)) else 2)  # Two other states may well be of unlike kinds.
+                found.append(Signal(f"{first.text} - {second.text}", (*first.parts, (second.port, -1.0)), cost))
         return found
 
     @cached_property
@@ -115,7 +117,7 @@ class Anatomy:
         whole = [node for node in whole if self._is_flow(node)]
         whole.sort(key=lambda node: not self._is_shared(node) or node.op not in _SUMS)
         sites = [
-            self._site(self._names[node], INNER)
+            self._site(self._names[node], INNER * (node not in self._torques))
             for node in whole
             if any(arg.args for arg in node.args) or node.op not in _SUMS
         ]
@@ -168,23 +170,46 @@ class Anatomy:
         return [*known, *self._distinct(inner, known, scaled=True)[:MOST_PLACES]]
 
     def oddity(self, family: Family, reads: Sequence[Signal], site: Site) -> float:
-        """Physics is mostly local, a sine is of an angle, and a sensor has an offset or a lag before anything else."""
+        """Physics is mostly local, forces come in pairs, and a sine is of an angle.
+
+        A sensor has an offset or a lag before anything else. A store holds heat or matter, and seldom a velocity.
+        """
         if site.kind == "output" and family in (OFFSET, LAG):
             return NAMED * (family == OFFSET) - site.cost
-        bases = frozenset().union(*map(self.bases, reads))
+        bases = frozenset().union(*map(self.bases, reads)) - {ONE}
         own = {port for port in self.around(site) if port.kind == "x"}
         present = frozenset().union(*(self.reads[port.number] for port in self.rows(site) if port.kind == "x"))
-        far = sum(DERIVED * (port not in own) * (1 + (port not in present)) / 2 for port in bases - {ONE})
+        cost = 0.0
+        if family.mode != "replace" and family.texts:
+            cost += sum(DERIVED * (port not in own) * (1 + (port not in present)) / 2 for port in bases)
         turns = all(port.kind == "x" and port.number in self.velocities for port in bases) or bases <= self._angles
-        return far * (family.mode != "replace" and bool(family.texts)) + NO_ANGLE * (
-            family.domain == "angle" and not turns
-        )
+        if family.domain == "angle" and not turns:
+            cost += NO_ANGLE
+        if family == STORE and reads[0].port.number in self.velocities.values():
+            cost += NO_ANGLE - NAMED
+        if (
+            site.kind == "pair"
+            and len(reads) == 1
+            and len(bases) == 2
+            and bases <= own
+            and any(map(self._moves, bases))
+        ):
+            cost -= INNER + 1
+        return cost
+
+    def _moves(self, port: Port) -> bool:
+        return any(self._role(port.number))
 
     @cached_property
     def _angles(self) -> frozenset[Port]:
         return frozenset().union(
             *(self.bases(signal) for signal in self.functions if signal.text[:4] in ("sin(", "cos("))
         )
+
+    def is_shared(self, site: Site) -> bool:
+        """Whether a term there is one flow or force that several equations feel, and no torque before the inertias."""
+        torque = site.kind == "quantity" and site.port.block in {self._names[node] for node in self._torques}
+        return len(self.rows(site)) > 1 and site.kind in ("pair", "quantity") and not torque
 
     def side(self, state: int) -> str:
         name = self.signals.states[state]
@@ -217,7 +242,12 @@ class Anatomy:
 
     @cached_property
     def _quantities(self) -> list[Node]:
-        return [node for node in self._places if node.args and self.signals.place[self._names[node]].reads]
+        """The named parts of the equations that vary, but for the pieces of a table."""
+        found = [node for node in self._places if node.args and self.signals.place[self._names[node]].reads]
+        shifted = [node for node in found if node.op == "sub" and node.args[1].op == "const"]
+        counts = Counter(node.args[0] for node in shifted)
+        knots = {node for node in shifted if counts[node.args[0]] > 2}
+        return [node for node in found if not (knots and _is_piece(node, knots))]
 
     @cached_property
     def _neighbours(self) -> list[tuple[int, int]]:
@@ -243,8 +273,26 @@ class Anatomy:
 
     def _is_flow(self, node: Node) -> bool:
         """Whether it reaches the equations through sums and factors alone, and is no function of one signal."""
-        users = [(user, user.args[0] is node) for user in self._users.get(node, [])]
-        return node.op in _LINEAR and all(u.op in _LINEAR and (first or u.op != "div") for u, first in users)
+        users = self._users.get(node, [])
+        if node.op not in _LINEAR or any(u.op not in _LINEAR or (u.op == "div" and u.args[1] is node) for u in users):
+            return False
+        return node.op in _SUMS or not self._is_weighted(self._site(self._names[node], 0.0))
+
+    def _is_weighted(self, site: Site) -> bool:
+        """Whether its effect on the equations depends on the signals, as that of a torque through an inertia matrix."""
+        return any(np.ptp(slope) > 1e-9 * np.abs(slope).max() for slope in self._at.direction(site).values())
+
+    @cached_property
+    def _torques(self) -> list[Node]:
+        """The sums that several velocities feel through an inertia matrix. Their equations hold no forces."""
+        sums = (n for n in self._quantities if n.op in _SUMS and self._is_whole(n, _SUMS) and self._is_shared(n))
+        sites = ((node, self._site(self._names[node], 0.0)) for node in sums if self._is_flow(node))
+        moving = {Port("x", i) for i in self.velocities.values()}
+        return [
+            node
+            for node, site in sites
+            if self.rows(site) <= moving and self._is_weighted(site) and any(arg.args for arg in node.args)
+        ]
 
     def _is_shared(self, node: Node) -> bool:
         return len(self.signals.place[self._names[node]].states) > 1
@@ -258,7 +306,9 @@ class Anatomy:
         port, cost = Port("rate" if self.signals.continuous else "next", state), 0.0
         if state in self.velocities:
             cost = KINEMATIC
-        elif self.baseline.parameters and not any(n.op == "var" and n.value[0] == "p" for n in topological([root])):
+        elif any(state in self.signals.place[self._names[node]].states for node in self._torques) or (
+            self.baseline.parameters and not any(n.op == "var" and n.value[0] == "p" for n in topological([root]))
+        ):
             cost = WITHOUT_PARAMETERS
         if root.op == "div" and root.args[0].op in _SUMS and root.args[0] in self._names:
             total, mass = self.signals.place[self._names[root.args[0]]], self._constant_text(root.args[1])
@@ -295,3 +345,8 @@ class Anatomy:
                 continue
             sign = np.sign(values[np.argmax(np.abs(values) > 0.37 * size)])
             yield (*(row for row, _ in direction), *np.round(values * sign / size, 6).tolist())
+
+
+def _is_piece(node: Node, knots: set[Node]) -> bool:
+    parts = topological([node])
+    return sum(part.op == "var" for part in parts) == 1 and not knots.isdisjoint(parts)
