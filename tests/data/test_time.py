@@ -175,3 +175,14 @@ def test_two_times_must_agree():
     assert "two times that disagree" in refusal({"t": 2 * TIME, **COLUMNS})
     assert_is_the_log(read({"t": 2 * TIME, **COLUMNS}, time="t"), 1)
     assert 'no time column "zeit"' in refusal(COLUMNS, time="zeit")
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "warns"), [("time", 1 / 1440, True), ("date", 1, True), ("time", 1, False), ("time", 0.01, False)]
+)
+def test_a_spreadsheets_day_numbers_are_not_taken_for_seconds_in_silence(name, step, warns, tmp_path):
+    path = log(tmp_path, 45376.5 + step * np.arange(60), f"{name},power,temperature")
+    assert ("day numbers" in notes(read(path))) == warns
+    in_days = read(path, time_unit="d")
+    assert "day numbers" not in notes(in_days)
+    assert in_days.sample_time == pytest.approx(step * 86400 if in_days.time_unit == "s" else step)

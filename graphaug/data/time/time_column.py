@@ -19,6 +19,8 @@ from graphaug.settings_check import shown
 
 # Seconds since 1970 stay far below this, and milliseconds since then are above it.
 LARGEST_PLAIN_SECONDS = 1e11
+# The years 1970 to 2100, in the days that a spreadsheet counts.
+SPREADSHEET_DAYS = (25_569, 73_051)
 # Two clocks are compared over this many stretches, so that one which was set or stopped once still agrees in most.
 STRETCHES = 9
 
@@ -94,7 +96,7 @@ def _found_times(
                 f"{table.name} has two times that disagree: {first.origin} and {other.origin}. "
                 f"Choose one:  time = {shown(table.columns[best].label)}"
             )
-    return replace(found[best], notes=tuple(notes))
+    return replace(found[best], notes=(*found[best].notes, *notes))
 
 
 def _mostly_agree(first: Array, second: Array, slack: float) -> bool:
@@ -198,9 +200,22 @@ def _times(table: Table, index: int, rows: slice, settings: FileSettings, physic
         own = unit if factor == 1 else settings.time_unit or written or hinted_unit(short_label(table.columns[index]))
         origin = f"{table.title(index)} ({own or 's'})"
         times = Times(counts if factor == 1 else counts * factor, origin, unit, converted=factor != 1)
+        if not (settings.time_unit or written or own == "d") and _looks_like_days(table.columns[index], counts):
+            note = f"Warning: {table.name}: {table.title(index)} looks like a spreadsheet's day numbers, and is taken "
+            times = replace(times, notes=(note + 'as it stands. If these are days, set time_unit = "d".',))
     if np.isnan(times.values).any():
         raise refuse(int(np.isnan(times.values).argmax()), "the time is missing. Fill it in, or remove the row.")
     return times
+
+
+def _looks_like_days(column: Column, counts: Array) -> bool:
+    """A date that has lost its format. Its step is a whole number of seconds, and no short decimal."""
+    if len(counts) < 2 or not SPREADSHEET_DAYS[0] < counts[0] < SPREADSHEET_DAYS[1]:
+        return False
+    step = float(counts[-1] - counts[0]) / (len(counts) - 1)
+    seconds = step * SECONDS["d"]
+    whole = seconds > 0.5 and abs(seconds - np.round(seconds)) < 0.02
+    return _is_date(column) or bool(whole and not np.isclose(step, np.round(step, 4), rtol=1e-4, atol=0))
 
 
 def _is_clock(text: str) -> bool:
