@@ -127,6 +127,5 @@ def _attempt(draw: Callable[[Subject], Spec], subject: Subject) -> Spec:
 
 def _data_caption(subject: Subject) -> str:
     samples = sum(map(len, subject.records))
-    return (
-        f"Free run on {'all' if subject.whole else 'the first'} {samples:,} samples of the {PARTS[subject.part]} data."
-    )
+    run = f"Predictions {subject.steps_ahead} samples ahead" if subject.steps_ahead else "Free run"
+    return f"{run} on {'all' if subject.whole else 'the first'} {samples:,} samples of the {PARTS[subject.part]} data."

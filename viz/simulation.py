@@ -6,17 +6,20 @@ from graphaug.arrays import Array
 from graphaug.viz import style
 from graphaug.viz.panels import Row, stacked
 from graphaug.viz.style import Spec, axis, label, rounded
-from graphaug.viz.subject import Subject
+from graphaug.viz.subject import LEVEL, Subject
 
 POINTS = 2000  # in each trace
 _LEGIBLE_SWINGS = 50  # a few times as many make a plot a solid band
+_VISIBLE = 0.015  # of a plot's height; a narrower band hides behind the lines
+_BAND_COLOUR = "rgba(0,114,178,0.18)"
 
 
 def simulation_spec(subject: Subject, points: int = POINTS) -> Spec:
-    """Each output and its error, with the records end to end. A busy signal opens zoomed in on its start."""
+    """Each output, its error and its band, with the records end to end. A busy signal opens zoomed in on its start."""
     model = subject.model
     measured = np.vstack([record.y for record in subject.records])
-    simulated = np.vstack(subject.simulate(model))
+    bands = subject.bands()
+    simulated, *edges = np.concatenate(bands, axis=1) if bands else [np.vstack(subject.simulate(model))]
     physics = np.vstack(subject.simulate(subject.baseline)) if subject.baseline else None
     starts = np.cumsum([len(record) for record in subject.records])[:-1]
     opening = _opening(measured, model.warmup, points // 3)
@@ -43,13 +46,36 @@ def simulation_spec(subject: Subject, points: int = POINTS) -> Spec:
             for trace in (traces[0], traces[-1]):
                 trace |= {"mode": "markers", "marker": {"size": 4, "color": trace["line"]["color"]}}
         tall = 190 if len(model.output_names) == 1 else 120
-        rows.append(Row(traces[:-1], axis(label(name), range=_limits(measured[:, j])), tall, gap=26))
-        rows.append(Row(traces[-1:], axis("error", nticks=4), tall // 2, gap=14))
+        limits, upper, lower = _limits(measured[:, j]), traces[:-1], traces[-1:]
+        if edges:
+            low, high, middle = (_broken(values[kept, j], breaks) for values in (*edges, simulated))
+            lower.insert(0, _band(time, low - middle, high - middle) | {"showlegend": not j})
+            if limits and np.any(high - low > _VISIBLE * (limits[1] - limits[0])):
+                upper.insert(0, _band(time, low, high))
+        rows.append(Row(upper, axis(label(name), range=limits), tall, gap=26))
+        rows.append(Row(lower, axis("error", nticks=4), tall // 2, gap=14))
     across = axis("time (s)" + ", records end to end" * bool(len(starts)), zeroline=False)
     if len(opening):
         across["range"] = [float(k * model.sample_time) for k in opening[[0, -1]]]
         across["title"]["text"] += "<br><sub>zoomed in on the start; double-click to see all</sub>"
     return stacked(rows, across)
+
+
+def _band(time: list[float | None], low: Array, high: Array) -> Spec:
+    """One closed shape for each unbroken stretch, since a fill between two lines would reach across their gaps."""
+    x: list[float | None] = []
+    y: list[float] = []
+    for start, stop in np.flatnonzero(np.diff(np.isfinite(high - low), prepend=False, append=False)).reshape(-1, 2):
+        x += [*time[start:stop], *time[start:stop][::-1], None]
+        y += [*high[start:stop], *low[start:stop][::-1], np.nan]
+    shape = {
+        "fill": "toself",
+        "fillcolor": _BAND_COLOUR,
+        "hoverinfo": "skip",
+        "legendgroup": "band",
+        "showlegend": False,
+    }
+    return style.line(x, rounded(np.array(y)), f"{100 * LEVEL:g} % band", style.BLUE, 0, **shape)
 
 
 def thin(series: list[Array], points: int) -> Array:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,18 +14,25 @@ from graphaug.model.diagnostics import edge_weights
 from graphaug.model.model import Model
 from graphaug.model.observation import Observation, observe
 from graphaug.model.trajectory import DivergenceWarning
+from graphaug.model.uncertain.extent import RangeWarning
 from graphaug.search.candidate import Candidate
 from graphaug.search.evidence.gathering import Evidence
 from graphaug.search.result import Result
 from graphaug.viz.drawing.edges import Wiring, describe_edges
 
 MOST_SAMPLES = 50_000
+# Each sample of a prediction is a run of its own.
+MOST_PREDICTED = 2000
+LEVEL = 0.95
 PARTS = {"train": "training", "validation": "validation", "test": "test"}
 
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """A model, and the leading samples of one `part` of the data. Only the recommended model has `evidence`."""
+    """A model, and the leading samples of one `part` of the data. Only the recommended model has `evidence`.
+
+    `steps_ahead` is the length of the predictions by which the run judged, or None for a free run.
+    """
 
     model: Model
     baseline: Model | None
@@ -32,17 +40,35 @@ class Subject:
     part: str
     records: tuple[Record, ...]
     whole: bool
+    steps_ahead: int | None = None
 
     @cached_property
     def observation(self) -> Observation:
         return observe(self.model, self.records)
 
     def simulate(self, model: Model) -> list[Array]:
-        """A free run on each record, NaN during the warm-up and after a blow-up."""
+        """A free run or the predictions on each record, NaN during the warm-up and after a blow-up."""
+        return [_after_warmup(model, self._run(model, record)) for record in self.records]
+
+    def bands(self) -> list[Array] | None:
+        """For each record, the model's outputs and its band's two edges: (3, samples, outputs). None if it has none."""
+        model = self.model
+        if model.uncertainty is None or (self.steps_ahead and not model.dynamics.traced):  # Torch filters too slowly.
+            return None
+        found = [self._run(model, record, bands=LEVEL) for record in self.records]
+        return [_after_warmup(model, np.array([each.outputs, each.low, each.high])) for each in found]
+
+    def _run(self, model: Model, record: Record, **more: Any) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DivergenceWarning)
-            runs = [model.simulate(record.u, record.y[: model.warmup]) for record in self.records]
-        return [np.where(np.arange(len(run))[:, None] < model.warmup, np.nan, run) for run in runs]
+            warnings.simplefilter("ignore", RangeWarning)
+            if self.steps_ahead:
+                return model.predict(record.u, record.y, self.steps_ahead, **more)
+            return model.simulate(record.u, record.y[: model.warmup], **more)
+
+
+def _after_warmup(model: Model, values: Array) -> Array:
+    return np.where(np.arange(values.shape[-2])[:, None] < model.warmup, np.nan, values)
 
 
 def subject_of(
@@ -51,13 +77,14 @@ def subject_of(
     """By default the validation data, or the training data where the run was cross-validated."""
     part = part or ("validation" if result.dataset.validation else "train")
     given: Sequence[Record] = getattr(result.dataset, part)
-    records = []
+    records, steps = [], result.problem.steps_ahead if result.problem else None
+    samples = min(samples, MOST_PREDICTED) if steps else samples
     for record in given:
         if samples > 0 and len(record) > model.warmup:
             records.append(record.part(0, model.warmup + samples))
             samples -= len(record) - model.warmup
     whole = sum(map(len, records)) == sum(len(record) for record in given if len(record) > model.warmup)
-    return Subject(model, result.baseline, evidence_of(result, candidate), part, tuple(records), whole)
+    return Subject(model, result.baseline, evidence_of(result, candidate), part, tuple(records), whole, steps)
 
 
 def evidence_of(result: Result, candidate: Candidate) -> Evidence | None:

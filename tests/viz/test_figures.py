@@ -42,6 +42,29 @@ def test_the_plotted_error_has_the_rmse_of_the_run(result):
     assert np.sqrt(np.mean(error[10:] ** 2)) == pytest.approx(result.test_rmse[0], rel=1e-3)
 
 
+@pytest.mark.parametrize("steps", [None, 3])
+def test_the_band_around_the_error_is_the_models_own(result, steps):
+    result = replace(result, problem=replace(result.problem, steps_ahead=steps))
+    (test,), figure = result.dataset.test, figures.simulation(result, data="test")
+    model = result.model
+    bands = model.predict(test.u, test.y, steps, bands=0.95) if steps else model.simulate(test.u, test.y, bands=0.95)
+    outline = np.array([each for each in figure.data if each.name == "95 % band"][-1].y[:-1], float)
+    upper, lower = np.split(outline, 2)
+    np.testing.assert_allclose([upper, -lower[::-1]], [(bands.high - bands.outputs)[-len(upper) :, 0]] * 2, rtol=1e-3)
+    np.testing.assert_allclose(trace(figure, "model")[1][20:], bands.outputs[20:, 0], atol=1e-3)
+    assert len(upper) > 180 and 0.88 < np.mean(np.abs(trace(figure, "error")[1][-len(upper) :]) < upper) < 1
+
+
+def test_a_model_with_no_noise_model_is_drawn_without_a_band(result):
+    other = next(each for each in result.front if each.id != result.recommended.id)
+    assert [each.name for each in figures.simulation(result, other.id).data] == [
+        "measured",
+        "baseline",
+        "model",
+        "error",
+    ]
+
+
 def test_no_line_joins_two_records(result):
     _, measured = trace(figures.simulation(result), "measured")
     assert np.flatnonzero(np.isnan(measured)).tolist() == [200]
