@@ -125,6 +125,19 @@ class Result:
         return self.problem.criterion if self.problem else "free run"
 
     @property
+    def remarks(self) -> tuple[str, ...]:
+        """What a reader of this run's figures must know: that they are of predictions, or leave values out."""
+        if self.problem is None and self.folder:
+            stored = read_conditions(RunFolder(self.folder))
+            steps, count = stored["steps_ahead"], len(stored["outliers"])
+        else:
+            steps, count = (self.problem.steps_ahead, len(self.problem.outliers)) if self.problem else (None, 0)
+        predicted = f"Every loss and RMSE is that of predictions of up to {steps} samples, not of a free run."
+        left_out = f"{count} measured values were left out as outliers" if count > 1 else "One outlier was left out"
+        named = f"{left_out}; see the notes{' and `outliers` in results.json' * bool(self.folder)}."
+        return (*[predicted] * bool(steps), *[named] * bool(count))
+
+    @property
     def test_rmse(self) -> tuple[float, ...] | None:
         """The recommended model's RMSE on the test records, one value an output."""
         return self.test.rmse if self.test else None

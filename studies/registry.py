@@ -28,6 +28,7 @@ STUDIES = {
     "msd-search": Study("accuracy.msd_search", "a search on the mass-spring-damper"),
     "consistency": Study("accuracy.consistency", "the error against the noise-free output as the data grows"),
     "parameters": Study("accuracy.parameters", "whether wrong physical parameters are corrected"),
+    "coverage": Study("accuracy.coverage", "whether intervals and bands hold the truth as often as they say"),
     "f1tenth": Study("accuracy.f1tenth", "the paper's ten LFR variants, and a search, on a simulated car"),
     "tanks": Study("accuracy.tanks", "searches on the measured cascaded tanks"),
     "bouc-wen": Study("accuracy.bouc_wen", "a search on the Bouc-Wen benchmark"),

@@ -59,6 +59,14 @@ def test_a_model_that_drifts_is_passed_over(drift):
     assert recommend([drifting], SearchSettings()) is drifting
 
 
+@pytest.mark.parametrize("rule", ["simplest", "best", "bic"])
+def test_no_rule_prefers_a_model_that_blows_up(rule):
+    poor, settings = candidate(0, 500, 1e5), SearchSettings(rule=rule)
+    wild = [candidate(1, 2, 1e-9, math.inf), candidate(2, 2, math.inf), candidate(3, 2, math.nan, math.nan)]
+    assert recommend([*wild, poor], settings) is poor
+    assert recommend(wild[1:2], settings) is wild[1]
+
+
 def test_one_more_weight_is_simpler_than_two_more_connections():
     links = [Edge(Port("x", 0), Port("rate", 0)), Edge(Port("x", 1), Port("y", 0))]
     scattered, compact = candidate(0, 9, 1.001, edges=links), candidate(1, 10, 1.0)
