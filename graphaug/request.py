@@ -7,7 +7,6 @@ from typing import Any
 
 from graphaug.data.record import Dataset
 from graphaug.data.records.dataset import make_dataset, recalled
-from graphaug.data.records.untrainable import refuse_experiments
 from graphaug.data.settings import DataSettings
 from graphaug.errors import InputError
 from graphaug.model.model import Model
@@ -44,7 +43,6 @@ def make_request(subject: Any, sources: Sources, keywords: dict[str, Any], out: 
     records = (*dataset.train, *dataset.validation, *dataset.test)
     parameters = [parameter.name for parameter in baseline.parameters]
     check_names("given", (name for record in records for name in record.given), parameters, "parameters")
-    refuse_experiments(records)
     structure, training, search = sections
     folder = None if out is None else Path(out).expanduser()
     return Request(baseline, dataset, structure, training, search, folder, title, started)

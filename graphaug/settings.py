@@ -61,6 +61,7 @@ class TrainingSettings:
         "Judge by predictions of this many samples; by default by a free run, where that means something.",
         minimum=1,
     )
+    per_record: tuple[str, ...] = setting((), "Parameters that are estimated for each record, around a shared value.")
     regularisation: float | None = setting(
         None, "The paper's lambda, which holds physical parameters near nominal; by default a weak prior.", minimum=0
     )

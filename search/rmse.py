@@ -16,9 +16,9 @@ def simulation_rmse(model: Model, records: tuple[Record, ...], steps_ahead: int 
     units, outputs = model.dynamics.normalisation, records[0].y.shape[1]
     squares, counts = np.zeros(outputs), np.zeros(outputs)
     with np.errstate(all="ignore"):
-        for record in (record for record in records if len(record) > model.warmup):
+        for record in records:
             own = (errors(model, normalised(units, record), steps_ahead) * units.y.scale) ** 2
-            measured = ~np.isnan(record.y[model.warmup :])
+            measured = ~np.isnan(record.y[len(record) - len(own) :])
             squares += own.sum(axis=0, where=measured)
             counts += measured.sum(axis=0)
         return tuple(np.sqrt(squares / counts).tolist())

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from graphaug.data.record import Dataset, Record
-from graphaug.data.records.untrainable import refuse_experiments
 from graphaug.model.model import Model
 from graphaug.physics.baseline import Baseline
 from graphaug.search.rmse import simulation_rmse
@@ -24,7 +23,6 @@ def check(options: Namespace) -> None:
     _show(*_physics(study.baseline), "", *_data(dataset), "", *_signals(signals, dataset))
     if dataset.notes:
         _show("", *dataset.notes)
-    refuse_experiments((*dataset.train, *dataset.validation, *dataset.test))
     model, notes = nominal_model(study.baseline, dataset)
     _show("", *_nominal(model, dataset), *(note for note in notes if note not in dataset.notes))
 
@@ -43,7 +41,7 @@ def _physics(baseline: Baseline) -> Iterator[str]:
 
 def _data(dataset: Dataset) -> Iterator[str]:
     even = all(record.times is None for record in dataset.train)
-    yield f"Data: {'sample time' if even else 'typical step'} {dataset.sample_time:.6g} {dataset.time_unit}"
+    yield f"Data: {'sample time' if even else 'longest step'} {dataset.sample_time:.6g} {dataset.time_unit}"
     for role, records in (("train", dataset.train), ("validation", dataset.validation), ("test", dataset.test)):
         if not records:
             yield f"  {role:<10}  none{'; it will come out of train' if role == 'validation' else ''}"
@@ -81,7 +79,9 @@ def _signals(signals: Signals, dataset: Dataset) -> Iterator[str]:
 
 def _nominal(model: Model, dataset: Dataset) -> Iterator[str]:
     """The test records are left alone, so that they steer no change to the physics."""
-    yield f"The nominal baseline in free run, after a warm-up of {model.warmup} samples:"
+    known = model.dynamics.regimen.start and not model.warmup
+    beginning = "from the known starts" if known else f"after a warm-up of {model.warmup} samples"
+    yield f"The nominal baseline in free run, {beginning}:"
     for role, records in (("train", dataset.train), ("validation", dataset.validation)):
         if not records:
             continue

@@ -23,7 +23,6 @@ _ALL_ROWS = 2**31
 def simulate(options: Namespace) -> None:
     from graphaug.data.formats.writing import write_csv
     from graphaug.data.records.simulation import of_length, read_for_simulation
-    from graphaug.data.records.untrainable import refuse_experiments
     from graphaug.model.trajectory import DivergenceWarning
 
     _refuse_overwriting(options.out, *filter(None, (options.model, options.data)))
@@ -40,7 +39,6 @@ def simulate(options: Namespace) -> None:
         data = read_for_simulation(signals, options.data, model.sample_time, model.columns, read, reading)
     if data is None or options.length is not None:
         data = of_length(signals, options.length, model.sample_time, reading, data)
-    refuse_experiments(data.records, training=False)
     for note in data.notes:
         print(note)
     with warnings.catch_warnings(record=True) as caught:
@@ -66,7 +64,7 @@ def _columns(model: "Model", record: "Record", warmup: int, options: Namespace) 
             raise InputError(f"{record.name} has no measured outputs to predict from. Leave out --steps-ahead.")
         can_filter = model.uncertainty is not None
         run = partial(model.predict, steps=options.steps_ahead, warmup=max(warmup, 1), filter=can_filter)
-    found = run(record.u, record.y, bands=options.bands)
+    found = run(record, record.y, bands=options.bands)
     return np.hstack([found] if options.bands is None else [found.outputs, found.low, found.high])
 
 

@@ -15,8 +15,12 @@ class Record:
 
     `times` rise strictly, one for each row; they are None where the rows lie one sample time of the dataset apart.
     `origin` is the time of the first row, and `step` that sample time, by which `part` moves the origin.
+    A part that begins `midway` does not begin where the experiment did.
     `start` holds the states that are known exactly at the first row, and `given` the parameters known for this record.
     `doses[state][row]` is added to the state at that row's time, after the row's outputs are measured.
+
+    Training adds two things. `member` numbers its records where parameters differ between them, and `added` marks the
+    rows that were put in to integrate over a long gap.
     """
 
     u: Array
@@ -28,6 +32,9 @@ class Record:
     doses: Mapping[str, Array] = field(default_factory=dict)
     origin: float = 0.0
     step: float = 0.0
+    midway: bool = False
+    member: int | None = None
+    added: Array | None = None
 
     def __post_init__(self) -> None:
         if self.times is not None and len(self.times):
@@ -45,6 +52,16 @@ class Record:
     def measured(self) -> int:
         """The number of rows in which an output was measured."""
         return int(np.count_nonzero(~np.isnan(self.y).all(axis=1)))
+
+    @property
+    def samples(self) -> int:
+        """What limits count: the rows of an even record, and otherwise those with a measurement."""
+        return len(self) if self.times is None else self.measured
+
+    @property
+    def own_rows(self) -> Array:
+        """The rows that were not `added`."""
+        return np.arange(len(self)) if self.added is None else np.flatnonzero(~self.added)
 
     def row_times(self, sample_time: float) -> Array:
         """The time of each row, in a dataset with this sample time."""
@@ -68,6 +85,8 @@ class Record:
             start={} if first else self.start,
             doses={state: amounts[rows] for state, amounts in self.doses.items()},
             origin=self.origin + first * self.step,
+            midway=self.midway or first > 0,
+            added=None if self.added is None else self.added[rows],
         )
 
 
@@ -76,8 +95,8 @@ class Dataset:
     """All the measurements of a study. `notes` say what the reader found and did; `columns` maps signal to column.
 
     `reading` holds the other `[data]` settings with which a further file of the same kind has to be read.
-    Every time is in `time_unit`, that of the physics. Where records have their own `times`, `sample_time` is a typical
-    step. `hold` and `delay` are the `[data]` settings, which the reader leaves to the model.
+    Every time is in `time_unit`, that of the physics. Where records have their own `times`, `sample_time` is the
+    longest step of the integrator. `hold` and `delay` are the `[data]` settings, which are left to the model.
     """
 
     train: tuple[Record, ...]

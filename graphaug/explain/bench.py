@@ -56,7 +56,8 @@ class Bench:
                 start=whole.start[stretch] + offset,
                 length=length,
             )
-        return self._windows[key]
+        windows = self._windows[key]
+        return windows.under(dynamics) if dynamics.columns.start or dynamics.baseline.angles else windows
 
     def split(self, values: Array, level: int) -> Array:
         """Values over the stretches (stretches, steps, ...) as values over a level's windows."""

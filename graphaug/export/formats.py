@@ -16,6 +16,7 @@ from graphaug.export.fmu import fmu_files
 from graphaug.export.lfr import mat_files, npz_files
 from graphaug.export.onnx import onnx_files
 from graphaug.export.python import python_files
+from graphaug.export.regimen import as_stepped, left_out
 from graphaug.model.model import Model
 from graphaug.model.stored.file import SUFFIX
 
@@ -50,7 +51,7 @@ def export(model: Model, to: str, path: str | os.PathLike[str]) -> list[Path]:
         raise InputError(f"{target} is the name of a model file. Export to another, such as {target.stem}{suffix}.")
     if os.path.isdir(target) or not target.suffix:
         target /= f"model{suffix}"
-    files = FORMATS[to].files(model, target)
+    files = FORMATS[to].files(model if FORMATS[to].equations else as_stepped(model), target)
     # No file takes its place until all are written.
     with ExitStack() as written:
         for file, content in files.items():
@@ -60,4 +61,5 @@ def export(model: Model, to: str, path: str | os.PathLike[str]) -> list[Path]:
 
 def advice(model: Model, to: str) -> list[str]:
     """Lines on what the user has to add, because the format cannot hold it."""
-    return timing_lines(model) if to == "physics" else []
+    lines = left_out(model, not FORMATS[to].equations) if to != "latex" else []
+    return [*lines, *timing_lines(model)] if to == "physics" else lines

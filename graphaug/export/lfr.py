@@ -54,6 +54,10 @@ def lfr_arrays(model: Model) -> dict[str, Array]:
     w = _between_normalised(model) * after.scale[:, None] / before.scale
     w[:, sources.index(ONE)] += after.offset - w @ before.offset
     arrays: dict[str, Any] = {"format": 1, "sample_time": model.sample_time, "substeps": model.dynamics.substeps}
+    if model.dynamics.grading:
+        arrays["implicit"] = model.dynamics.grading
+    if model.baseline.nonnegative:
+        arrays["nonnegative"] = np.array(model.baseline.nonnegative, dtype=str)
     for target, names in _BLOCKS.items():
         for source, name in zip(("x", "u", "w", "one"), names, strict=True):
             block = w[np.ix_(_of_kind(targets, target), _of_kind(sources, source))]

@@ -1,8 +1,8 @@
 """The derivative of each operation with respect to its arguments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from graphaug.expression.node import Node, apply
+from graphaug.expression.node import Node, apply, constant, topological
 
 Partials = tuple[Node | float, ...]
 
@@ -41,3 +41,18 @@ PARTIALS: dict[str, Callable[..., Partials]] = {
 
 # Operations with a finite value and an infinite slope somewhere, such as the square root of an empty tank.
 SINGULAR = frozenset({"pow", "sqrt", "asin", "acos", "atan2"})
+
+
+def jacobian(roots: Sequence[Node], group: str, count: int) -> list[list[Node]]:
+    """d roots[i] / d (group, j) as graphs, by forward accumulation. An infinite slope counts as none."""
+    slopes: dict[Node, dict[int, Node]] = {}
+    for node in topological(roots):
+        own = slopes[node] = {node.value[1]: constant(1.0)} if node.op == "var" and node.value[0] == group else {}
+        if not any(slopes[arg] for arg in node.args):
+            continue
+        for arg, partial in zip(node.args, PARTIALS[node.op](node, *node.args), strict=True):
+            if node.op in SINGULAR:
+                partial = apply("where", apply("lt", apply("abs", partial), 1e100), partial, 0.0)
+            for j, slope in slopes[arg].items():
+                own[j] = own.get(j, 0.0) + partial * slope
+    return [[slopes[root].get(j, constant(0.0)) for j in range(count)] for root in roots]

@@ -13,12 +13,13 @@ DIGITS = 6
 LONGEST = 200_000
 
 
-def corrected(dynamics: Dynamics) -> list[Node | None]:
+def corrected(dynamics: Dynamics, named: bool = False) -> list[Node | None]:
     """The right-hand sides of the states and then of the outputs, in the user's units; None where one has a network.
 
-    They are over "x", "u" and the model's parameters "p". An input stands for its delayed value.
+    They are over "x", "u", "t" and the model's parameters "p", and if `named` the given parameters "g". An input
+    stands for its delayed value.
     """
-    rates, outputs = equations(dynamics)
+    rates, outputs = equations(dynamics, named)
     roots = fold([*rates, *outputs], lambda leaf: leaf, _without_detours)
     blocks = [dynamics.layout.blocks[block.name].all for block in dynamics.structure.blocks if not block.formula]
     weights = {("p", int(index)) for indices in blocks for index in indices}
@@ -37,10 +38,15 @@ def with_numbers(roots: Sequence[Node], parameters: Array) -> list[Node]:
 
 
 def equation_texts(dynamics: Dynamics, parameters: Array) -> tuple[dict[str, str | None], dict[str, str | None]]:
-    structure = dynamics.structure
-    names = {"x": structure.state_names, "u": structure.signals.inputs}
+    structure, baseline = dynamics.structure, dynamics.baseline
+    names: dict[str, Sequence[str]] = {
+        "x": structure.state_names,
+        "u": structure.signals.inputs,
+        "t": [baseline.time_name or ""],
+    }
+    names["g"] = [parameter.name for parameter in baseline.parameters]
     found = []
-    for root in corrected(dynamics):
+    for root in corrected(dynamics, named=True):
         numbered = [] if root is None else with_numbers([root], parameters)
         found.append(texts(numbered, names, LONGEST, DIGITS).get(numbered[0]) if numbered else None)
     count = structure.state_count

@@ -11,8 +11,10 @@ from graphaug.expression.node import Node, apply, constant, substitute, variable
 from graphaug.expression.serial import merged
 from graphaug.lfr.drive import course, tap_columns
 from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.integrators import rosenbrock, runge_kutta
 from graphaug.lfr.layout import BlockLayout
 from graphaug.lfr.normalisation import Normalisation, Scaling
+from graphaug.lfr.parameters import parameter_graphs
 from graphaug.lfr.units import shifts, unit
 from graphaug.structure.block import Block
 from graphaug.structure.ports import F_BASE, H_BASE, Port, ports
@@ -39,7 +41,7 @@ def step_graph(dynamics: Dynamics) -> StepGraph:
     lowering = _Lowering(dynamics)
     structure = dynamics.structure
     instant = _Instant(lowering, variables("x", structure.state_count))
-    next_state = [instant.value(Port("next", i)) for i in range(structure.state_count)]
+    next_state = [instant.following(i) for i in range(structure.state_count)]
     y = [instant.value(Port("y", j)) for j in range(len(structure.signals.outputs))]
     for edge in structure.edges:
         instant.value(edge.target)
@@ -47,16 +49,18 @@ def step_graph(dynamics: Dynamics) -> StepGraph:
     return StepGraph(next_state, y, instant.values)
 
 
-def equations(dynamics: Dynamics) -> tuple[list[Node], list[Node]]:
-    """The corrected right-hand sides of all states and outputs, over "x", "u" and "p", in the user's units.
+def equations(dynamics: Dynamics, named: bool = False) -> tuple[list[Node], list[Node]]:
+    """The corrected right-hand sides of all states and outputs, over "x", "u", "p" and "t", in the user's units.
 
     They are derivatives or next values, as the baseline's are, and leave out the inputs' timing. The structure may
-    correct only rates, places and outputs, or a discrete baseline's next values.
+    correct only rates, places and outputs, or a discrete baseline's next values. Parameters have their shared values,
+    but if they are `named`, those that every record is given are the variables "g", numbered as in the baseline.
     """
     structure, signals = dynamics.structure, dynamics.structure.signals
     u, y, x = (Scaling(np.zeros(len(s)), np.ones(len(s))) for s in (signals.inputs, signals.outputs, signals.states))
     plain = replace(structure, timing=(), state_units=())
     lowering = _Lowering(Dynamics(dynamics.baseline, plain, Normalisation(u, y, x, x.scale), 1.0))
+    lowering.leave_out_regimen(dynamics.regimen.given if named else ())
     states = variables("x", structure.state_count)
     instant = _Instant(lowering, states)
     if signals.continuous:
@@ -97,19 +101,6 @@ def _normalised(values: Sequence[Node], scaling: Scaling) -> list[Node]:
     return [v * float(1 / s) + float(-o / s) for v, s, o in zip(values, scaling.scale, scaling.offset, strict=True)]
 
 
-def _runge_kutta(derivative: Callable[[list[Node], float], list[Node]], state: list[Node], step: float) -> list[Node]:
-    """`derivative` takes the state, and the share of the step that has passed."""
-
-    def moved(slopes: list[Node], by: float) -> list[Node]:
-        return [s + by * k for s, k in zip(state, slopes, strict=True)]
-
-    k1 = derivative(state, 0.0)
-    k2 = derivative(moved(k1, step / 2), 0.5)
-    k3 = derivative(moved(k2, step / 2), 0.5)
-    k4 = derivative(moved(k3, step), 1.0)
-    return moved([a + d + 2.0 * (b + c) for a, b, c, d in zip(k1, k2, k3, k4, strict=True)], step / 6)
-
-
 class _Lowering:
     """What the sample instant and the Runge-Kutta stages share."""
 
@@ -120,8 +111,11 @@ class _Lowering:
         self._channels = variables("u", dynamics.channels)
         self._inputs: dict[float | None, list[Node]] = {}
         self.u = self.inputs(None)
-        estimated = iter(self.p)
-        self.physical = [constant(q.nominal) if q.fixed else next(estimated) for q in dynamics.baseline.parameters]
+        columns = dynamics.columns
+        self.physical = parameter_graphs(dynamics, self.p, self._channels)
+        self.share = constant(1.0) if columns.shortfall is None else 1.0 - self._channels[columns.shortfall]
+        self._time = constant(0.0) if columns.time is None else self._channels[columns.time]
+        self.doses = {state: self._channels[column] for state, column in columns.doses.items()}
         self.incoming: dict[Port, list[tuple[Port, Node, bool]]] = defaultdict(list)
         for edge in structure.edges:
             weight = self.p[dynamics.layout.edges[edge]] if edge.weight is None else constant(edge.weight)
@@ -146,12 +140,22 @@ class _Lowering:
                 u[timing.input] = course(timing.hold, taps, fraction, moment)
         return self._inputs[moment]
 
-    def connect(self) -> None:
-        """Give the arguments of f_base and h_base their values.
+    def leave_out_regimen(self, named: Sequence[str]) -> None:
+        baseline, self._time = self.dynamics.baseline, variables("t", 1)[0]
+        shared = parameter_graphs(self.dynamics, self.p, [constant(0.0)] * len(self._channels))
+        rows = zip(baseline.parameters, shared, variables("g", len(shared)), strict=True)
+        self.physical = [symbol if q.fixed and q.name in named else value for q, value, symbol in rows]
+
+    def circumstances(self, moment: float | None) -> dict[str, list[Node]]:
+        """The variables "p" and "t" of the baseline's graphs."""
+        return {"p": self.physical, "t": [self._time + self.share * ((moment or 0.0) * self.dynamics.sample_time)]}
+
+    def connect(self, first: int = 0) -> None:
+        """Give the arguments of f_base and h_base their values, from the `first` that was asked for.
 
         They come last because one output of such a block may feed an argument that only its other outputs read.
         """
-        while self.open:
+        while len(self.open) > first:
             placeholder, instant, port = self.open.pop()
             value = instant.value(port)
             placeholder.op, placeholder.args, placeholder.value = value.op, value.args, value.value
@@ -165,6 +169,7 @@ class _Instant:
     ) -> None:
         self.lowering = lowering
         self.x = x
+        self.moment = moment
         self.inside_integrator = inside_integrator
         self.values = {Port("x", i): node for i, node in enumerate(x)} | {Port("one"): constant(1.0)}
         self.values |= {Port("u", i): node for i, node in enumerate(lowering.inputs(moment))}
@@ -182,6 +187,15 @@ class _Instant:
         else:
             self.values[port] = self._sum(port)
         return self.values[port]
+
+    def following(self, state: int) -> Node:
+        """The state's next value. What is added to it once a sample counts by the step's share of a sample."""
+        lowering, port = self.lowering, Port("next", state)
+        value, floor = self.value(port), lowering.dynamics.floors.get(state)
+        if lowering.share.op != "const" and not self._is_integrated_extra(state):
+            plain = self.value(Port("w", state, F_BASE)) if state < lowering.base_states else self.x[state]
+            value = value if value is plain else plain + lowering.share * (value - plain)
+        return value if floor is None else apply("max", value, floor)
 
     def _sum(self, target: Port) -> Node:
         row = self.lowering.incoming.get(target, [])
@@ -201,7 +215,7 @@ class _Instant:
         lowering = self.lowering
         sizes = {"x": lowering.base_states, "u": len(lowering.u)}
         signals = {kind: [self._in_user_units(port) for port in ports(kind, size)] for kind, size in sizes.items()}
-        return substitute([lowering.places[name]], signals | {"p": lowering.physical})[0]
+        return substitute([lowering.places[name]], signals | lowering.circumstances(self.moment))[0]
 
     def _is_integrated_extra(self, state: int) -> bool:
         return state >= self.lowering.base_states and Port("rate", state) in self.lowering.incoming
@@ -222,7 +236,10 @@ class _Instant:
         count, scalings = self.lowering.base_states, self.lowering.dynamics.normalisation
         z = [Node("open") for _ in range(count + len(self.lowering.u))]
         self.lowering.open += [(node, self, Port("z", i, block)) for i, node in enumerate(z)]
-        return _restored(z[:count], scalings.x), _restored(z[count:], scalings.u)
+        x, share = z[:count], self.lowering.share
+        if block == F_BASE and share.op != "const":
+            x = [own + share * (given - own) for own, given in zip(self.x, x, strict=False)]
+        return _restored(x, scalings.x), _restored(z[count:], scalings.u)
 
     def _physics(self, roots: Sequence[Node], x: list[Node], u: list[Node]) -> list[Node]:
         """The baseline's equations, with what this instant adds to their places."""
@@ -231,21 +248,33 @@ class _Instant:
         def added(node: Node, value: Node) -> Node:
             return value + self.value(corrected[node]) if node in corrected else value
 
-        return substitute(roots, {"x": x, "u": u, "p": self.lowering.physical}, added if corrected else None)
+        groups = {"x": x, "u": u} | self.lowering.circumstances(self.moment)
+        return substitute(roots, groups, added if corrected else None)
 
     def _f_base(self) -> list[Node]:
         """The baseline's next state, followed by the extra states as the integrator leaves them."""
-        dynamics, count = self.lowering.dynamics, self.lowering.base_states
+        lowering = self.lowering
+        dynamics, count = lowering.dynamics, lowering.base_states
         x, u = self._arguments(F_BASE)
+        x = [value + lowering.doses.get(i, 0.0) for i, value in enumerate(x)]
         if not dynamics.baseline.signals.continuous:
             return _normalised(self._physics(dynamics.baseline.f, x, u), dynamics.normalisation.x)
-        state, steps = x + self.x[count:], dynamics.substeps
-        for step in range(steps):
 
-            def derivative(state: list[Node], share: float, step: int = step) -> list[Node]:
-                return self.derivative(state, u, (step + share) / steps)
+        def derivative(state: list[Node], moment: float) -> list[Node]:
+            waiting = len(lowering.open)
+            rates = self.derivative(state, u, moment)
+            lowering.connect(waiting)  # An implicit step differentiates these at once.
+            return rates
 
-            state = _runge_kutta(derivative, state, dynamics.sample_time / steps)
+        def limit(state: list[Node]) -> list[Node]:
+            return [apply("max", value, 0.0) if i in dynamics.floors else value for i, value in enumerate(state)]
+
+        arguments = derivative, x + self.x[count:], lowering.share * dynamics.sample_time, dynamics.substeps, limit
+        if dynamics.grading:
+            autonomous = not (dynamics.structure.timing or dynamics.baseline.time_name)
+            state = rosenbrock(*arguments, dynamics.grading, autonomous)
+        else:
+            state = runge_kutta(*arguments)
         return _normalised(state[:count], dynamics.normalisation.x) + state[count:]
 
     def derivative(self, state: list[Node], u: list[Node], moment: float | None) -> list[Node]:

@@ -64,6 +64,15 @@ def point(given: Any, label: str, names: Sequence[str]) -> Array:
     return values[0]
 
 
+def series(given: Any, label: str, gaps: bool = False) -> Array:
+    """One finite number for each sample. With `gaps`, NaN stands for 0."""
+    values = np.atleast_1d(_numbers(given, label))
+    values = np.where(np.isnan(values), 0.0, values) if gaps else values
+    if values.ndim != 1 or not np.isfinite(values).all():
+        raise InputError(f"{label} must be a list of finite numbers, not {given!r:.60}.")
+    return values
+
+
 def goes_beyond(given: Any, first: Sequence[str], names: Sequence[str]) -> bool:
     """Whether points hold more of the signals `names` than the `first`, which lead them."""
     if _has_names(given):

@@ -73,7 +73,8 @@ def _baseline_size(observation: Observation) -> Array:
     model, signals = observation.model, observation.model.structure.signals
     alone: Dynamics = replace(model.dynamics, structure=Structure(signals, baseline_edges(signals)))
     x = observation.x[:, : len(signals.states)]
-    following, y = one_step(alone, model.parameters[: alone.layout.size], x, observation.u[:, : len(signals.inputs)])
+    u = np.delete(observation.u, slice(len(signals.inputs), model.dynamics.columns.first), axis=1)
+    following, y = one_step(alone, model.parameters[: alone.layout.size], x, u)
     used = {edge.source.block for edge in model.structure.edges}
     states, outputs = _rms(following - x) * (F_BASE in used), _rms(_centred(y)) * (H_BASE in used)
     return np.concatenate([states, np.zeros(model.structure.extra_states), outputs])

@@ -16,6 +16,7 @@ class Encoder:
 
     The rest is for refining a state on warm-up samples: `covariance` of the encoder's error, `noise` variance of each
     output, and the mean `start` and `spread` (covariance) of the state where the warm-up is too short for the encoder.
+    If that start is `guessed` by the user, a record begins there unless its warm-up shows otherwise.
     """
 
     lag: int
@@ -27,6 +28,7 @@ class Encoder:
     spread: Array
     layers: tuple[tuple[Array, Array], ...] = ()
     measured: tuple[tuple[int, int], ...] = ()
+    guessed: bool = False
 
     @property
     def samples(self) -> int:

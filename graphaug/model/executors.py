@@ -4,10 +4,16 @@ from functools import lru_cache
 
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.executor import Executor
+from graphaug.lfr.holding import Holding
 
 
 @lru_cache(maxsize=8)
 def executor_for(dynamics: Dynamics) -> Executor:
+    executor = _plain(dynamics)
+    return Holding(dynamics, executor) if dynamics.columns.start or dynamics.floors else executor
+
+
+def _plain(dynamics: Dynamics) -> Executor:
     """The compiled executor wherever the model is an expression graph. Each is imported only when it is needed."""
     if dynamics.traced:
         from graphaug.compiled.executor import CompiledExecutor

@@ -6,6 +6,7 @@ from typing import Any
 
 from graphaug.arrays import Array
 from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.parameters import per_record
 from graphaug.model.encoder import Encoder
 from graphaug.model.uncertain.uncertainty import Uncertainty
 from graphaug.physics.baseline import Baseline
@@ -24,6 +25,7 @@ class Fitted:
     reading: Mapping[str, Any] = field(default_factory=dict)
     notes: Mapping[str, Any] = field(default_factory=dict)
     uncertainty: Uncertainty | None = None
+    time_unit: str = "s"
 
     def __post_init__(self) -> None:
         known = self.uncertainty
@@ -64,6 +66,11 @@ class Fitted:
     def parameter_count(self) -> int:
         """The trainable entries of the baseline, of W and of the learned blocks. The encoder is counted apart."""
         return self.structure.size(self.dynamics.layout.physical)
+
+    @property
+    def per_record(self) -> dict[str, list[float]]:
+        """The value in each training record of each parameter that was estimated for each record."""
+        return per_record(self.dynamics, self.parameters)
 
     @property
     def physical_parameters(self) -> dict[str, float]:

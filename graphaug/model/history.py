@@ -7,23 +7,29 @@ from graphaug.data.record import Record
 from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.model.fitted import Fitted
-from graphaug.model.simulation import Run
+from graphaug.model.simulation import Run, Situation
 
 
-def continued(model: Fitted, state: Array, u: Array) -> tuple[Run, Array, int]:
-    """The run on the inputs `u` (samples, inputs) from a public `state`.
+def continued(situation: Situation, state: Array, u: Array) -> tuple[Run, Array, int]:
+    """The run from a public `state`, where `u` (steps, inputs) are the situation's inputs before any timing.
 
     Also gives the inputs with their past in front, and the number of rows of that past.
     """
-    memory, count = model.dynamics.memory, model.structure.state_count
-    depth = max(memory.depths, default=0) if len(u) else 0
+    model, record = situation.model, situation.record
+    memory, count, first = model.dynamics.memory, model.structure.state_count, model.dynamics.columns.first
+    depth = max(memory.depths, default=0) if len(u) and record.times is None else 0
     longer = np.vstack([np.repeat(u[:1], depth, axis=0), u])
     if depth:
         past = memory.window(state[None], u[:1])[0, u.shape[1] :]
         for (number, age), value in zip(memory.slots, past, strict=True):
             longer[depth - age, number] = value
     behind = int(bool(memory.lag and depth) and state[-2:].sum() <= 0.5)
-    channels = driven(model.dynamics, Record(longer, longer[:, :0])).u[depth - behind :]
+    channels = record.u
+    if depth:
+        channels = driven(model.dynamics, Record(longer, longer[:, :0])).u[depth - behind :]
+        channels[behind:, first:] = record.u[:, first:]
+        if behind and model.dynamics.columns.time is not None:
+            channels[0, model.dynamics.columns.time] = record.origin - model.sample_time
     states, outputs = executor_for(model.dynamics).rollout(model.parameters, state[None, :count], channels[None])
     return Run(0, states[0, behind:], outputs[0, behind:]), longer, depth
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from graphaug.arrays import Array
+from graphaug.lfr.drive import steady
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.model.executors import executor_for
 from graphaug.model.wires import one_step, public_units
@@ -69,7 +70,7 @@ def linearise(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> Line
 
     def slopes(at: Array, of_at: Array, age: int) -> Array:
         channels = memory.channels(age)
-        local = executor_for(dynamics).linearise(parameters, at, window[:, channels])[0]
+        local = executor_for(dynamics).linearise(parameters, at, steady(dynamics, window[:, channels]))[0]
         return _chained(local[:, : count + len(channels)], np.vstack([of_at, of_window[channels]]))
 
     at = x[None, :count]

@@ -5,23 +5,24 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.errors import InputError
-from graphaug.lfr.drive import driven
+from graphaug.lfr.drive import stepped
 from graphaug.lfr.normalisation import Scaling
 from graphaug.model import arguments
 from graphaug.model.block_linear import linearise_block
+from graphaug.model.experiment import Experiment, record_of
 from graphaug.model.fitted import Fitted
 from graphaug.model.history import continued, public_states
 from graphaug.model.linear import Linearisation, linearise
 from graphaug.model.notes import plain_notes
 from graphaug.model.prediction import predictions
-from graphaug.model.simulation import Run, free_run, normalised, paths_to
+from graphaug.model.simulation import Run, Situation, normalised, paths_to, situation, whole_run
 from graphaug.model.stored.file import save
 from graphaug.model.trajectory import Trajectory, is_sound, sound_samples, trajectory_of, warn_of_divergence
 from graphaug.model.uncertain.bands import Bands, bands_around, filtered_predictions, run_variances
@@ -41,18 +42,42 @@ class Model(Fitted):
     never changed. A state is the baseline's states, then the extra states, then the past inputs that timing needs;
     without those it is the state at the first sample of a run. `warmup` is how many leading samples of `y` find the
     initial state. `columns` and `reading` say how the training files were read, and `notes` are the user's own.
+
+    A `run` may be described further by `times`, `start`, `given` and `doses`; see `Experiment`.
     """
 
     @overload
-    def simulate(self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None) -> Array: ...
+    def simulate(
+        self,
+        u: Any = None,
+        y: Any = None,
+        *,
+        warmup: int | None = None,
+        initial_state: Any = None,
+        **run: Unpack[Experiment],
+    ) -> Array: ...
 
     @overload
     def simulate(
-        self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None, bands: float
+        self,
+        u: Any = None,
+        y: Any = None,
+        *,
+        warmup: int | None = None,
+        initial_state: Any = None,
+        bands: float,
+        **run: Unpack[Experiment],
     ) -> Bands: ...
 
     def simulate(
-        self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None, bands: Any = False
+        self,
+        u: Any = None,
+        y: Any = None,
+        *,
+        warmup: int | None = None,
+        initial_state: Any = None,
+        bands: Any = False,
+        **run: Unpack[Experiment],
     ) -> Array | Bands:
         """The free-run outputs (samples, outputs) for the inputs `u`, or for `u` samples if there are no inputs.
 
@@ -61,38 +86,54 @@ class Model(Fitted):
         the training data. With `bands`, a probability such as 0.95, the result is `Bands`.
         """
         level = self._level(bands)
-        run, inputs, before, measured = self._run(u, y, warmup, initial_state)
-        outputs = trajectory_of(self.dynamics, run).outputs
+        (model, steps, rows, read), whole, _, _ = self._run(u, y, warmup, initial_state, run)
+        outputs = trajectory_of(self.dynamics, whole.at(rows)).outputs
         if level is None:
             return outputs
-        channels = driven(self.dynamics, Record(inputs, inputs[:, :0])).u[before:]
         with np.errstate(all="ignore"):
-            return bands_around(self, outputs, run_variances(self, run, channels, measured), level)
+            variances = run_variances(model, whole, steps.u, steps.y[:read] if initial_state is None else None)
+            return bands_around(self, outputs, variances.at(rows), level)
 
-    def trajectory(self, u: Any, y: Any = None, *, warmup: int | None = None, initial_state: Any = None) -> Trajectory:
+    def trajectory(
+        self,
+        u: Any = None,
+        y: Any = None,
+        *,
+        warmup: int | None = None,
+        initial_state: Any = None,
+        **run: Unpack[Experiment],
+    ) -> Trajectory:
         """As `simulate`, with the states."""
-        run, inputs, before, _ = self._run(u, y, warmup, initial_state)
-        states = public_states(self, run, inputs, np.arange(len(run.states)), before)
-        return trajectory_of(self.dynamics, replace(run, states=states))
+        situation, whole, inputs, before = self._run(u, y, warmup, initial_state, run)
+        states = public_states(self, whole, inputs, np.arange(len(whole.states)), before)
+        return trajectory_of(self.dynamics, replace(whole, states=states).at(situation.rows))
 
-    def estimate_state(self, u: Any, y: Any, *, warmup: int | None = None, filter: bool = False) -> Array:
+    def estimate_state(
+        self, u: Any, y: Any, *, warmup: int | None = None, filter: bool = False, **run: Unpack[Experiment]
+    ) -> Array:
         """The state (states,) at the sample after the last row of `u` and `y`, from their last `warmup` rows.
 
         With `filter`, it is a Kalman filter's estimate, by default from all the rows.
         """
-        record, measured = self._record(u, y)
+        record, measured = self._record(u, y, run)
         if measured != len(record):
             raise InputError(f"u has {len(record)} samples and y has {measured}. Give both for the same samples.")
+        if filter and warmup is not None:
+            record = record.part(max(measured - self._past(warmup), 0), measured)
+        model, steps, rows, _ = situation(self, record, self._past(warmup))
+        inputs = stepped(self.dynamics, record).u
         if filter:
-            past = record if warmup is None else record.part(max(measured - self._past(warmup), 0), measured)
-            return self._states.restore(filtered_state(self, past))
-        path = paths_to(self, record, np.array([measured]), min(self._past(warmup), measured))[0]
+            return self._states.restore(filtered_state(model, steps, inputs))
+        past = len(steps) - int(np.append(np.arange(len(steps))[rows], 0)[max(measured - self._past(warmup), 0)])
+        path = paths_to(model, steps, np.array([len(steps)]), past)[0]
         last = len(path) - 1
-        state = public_states(self, Run(0, path, record.y[:0]), record.u, np.array([last]), measured - last)
+        state = public_states(self, Run(0, path, record.y[:0]), inputs, np.array([last]), len(steps) - last)
         return self._states.restore(state[0])
 
     def step(self, x: Any, u: Any = None) -> tuple[Array, Array]:
         """The next state and the present output, for one point (signals,) or a batch (points, signals)."""
+        if self.baseline.time_name:
+            raise InputError("This model's equations read the time. Use trajectory(u, initial_state=x, times=...).")
         x = self._state(x, "x", arguments.points)
         u = self.dynamics.normalisation.u.normalise(arguments.points(u, "u", self.input_names))
         if x.ndim == u.ndim == 2 and len(x) != len(u):
@@ -106,28 +147,57 @@ class Model(Fitted):
         return (following, y) if batch else (following[0], y[0])
 
     @overload
-    def predict(self, u: Any, y: Any, steps: int = 1, *, warmup: int | None = None, filter: bool = False) -> Array: ...
+    def predict(
+        self,
+        u: Any,
+        y: Any,
+        steps: int = 1,
+        *,
+        warmup: int | None = None,
+        filter: bool = False,
+        **run: Unpack[Experiment],
+    ) -> Array: ...
 
     @overload
     def predict(
-        self, u: Any, y: Any, steps: int = 1, *, warmup: int | None = None, filter: bool = False, bands: float
+        self,
+        u: Any,
+        y: Any,
+        steps: int = 1,
+        *,
+        warmup: int | None = None,
+        filter: bool = False,
+        bands: float,
+        **run: Unpack[Experiment],
     ) -> Bands: ...
 
     def predict(
-        self, u: Any, y: Any, steps: int = 1, *, warmup: int | None = None, filter: bool = False, bands: Any = False
+        self,
+        u: Any,
+        y: Any,
+        steps: int = 1,
+        *,
+        warmup: int | None = None,
+        filter: bool = False,
+        bands: Any = False,
+        **run: Unpack[Experiment],
     ) -> Array | Bands:
         """Outputs (samples, outputs), where row k is predicted from the `warmup` measurements up to row k - steps.
 
         Rows that have too short a past are NaN. With `filter`, a Kalman filter reads all the measurements up to that
         row. With `bands`, a probability such as 0.95, the result is the `Bands` of the filter's predictions.
         """
-        record, measured = self._record(u, y)
+        record, measured = self._record(u, y, run)
         steps, level = arguments.count(steps, "steps", 1), self._level(bands)
         past, units = self._past(warmup), self.dynamics.normalisation.y
+        model, record, rows, _ = situation(self, record, past)
+        measured = int(np.append(np.arange(len(record))[rows], len(record))[measured])
+        past = past if record.times is None else max(record.warmup_rows(past), 1)
         if level is None and not filter:
-            return units.restore(predictions(self, driven(self.dynamics, record), measured, steps, past))
-        ahead, variances = filtered_predictions(self, record, measured, steps, past, level is not None)
-        return units.restore(ahead) if level is None else bands_around(self, units.restore(ahead), variances, level)
+            return units.restore(predictions(model, record, measured, steps, past)[rows])
+        ahead, variances = filtered_predictions(model, record, measured, steps, past, level is not None)
+        outputs = units.restore(ahead[rows])
+        return outputs if level is None else bands_around(self, outputs, variances.at(rows), level)
 
     @property
     def covariance(self) -> Array:
@@ -139,7 +209,10 @@ class Model(Fitted):
         return matrix
 
     def linearize(self, x: Any = None, u: Any = None, *, block: str | None = None) -> Linearisation:
-        """The model, or one learned `block` with its extra states, around a point; by default the data's centre."""
+        """The model, or one learned `block` with its extra states, around a point; by default the data's centre.
+
+        Equations that read the time are taken at time 0.
+        """
         inputs = self.dynamics.normalisation.u
         count = self.structure.state_count
         x = self._state(self._states.offset[:count] if x is None else x, "x")
@@ -167,7 +240,7 @@ class Model(Fitted):
         return (
             f"<Model{' ' if self.structure.name else ''}{self.structure.name}: ({inputs}) -> ({outputs}), "
             f"states ({states}), {self.parameter_count} parameters, "
-            f"sample time {self.sample_time:g} s, warm-up {self.warmup}>"
+            f"sample time {self.sample_time:g} {self.time_unit}, warm-up {self.warmup}>"
         )
 
     @cached_property
@@ -190,27 +263,25 @@ class Model(Fitted):
     def _past(self, warmup: int | None) -> int:
         return max(self.warmup, 1) if warmup is None else arguments.count(warmup, "warmup", 1)
 
-    def _record(self, u: Any, y: Any) -> tuple[Record, int]:
+    def _record(self, u: Any, y: Any, run: Experiment, begins: bool = False) -> tuple[Record, int]:
         """The normalised record, with NaN where `y` has ended, and the length of `y`."""
-        inputs = arguments.samples(u, "input", self.baseline.signals, self.columns)
-        outputs = np.full((len(inputs), len(self.output_names)), np.nan)
-        given = outputs[:0] if y is None else arguments.samples(y, "output", self.baseline.signals, self.columns)
-        if len(given) > len(inputs):
-            raise InputError(f"y has {len(given)} samples and u only {len(inputs)}. Give an input for every sample.")
-        outputs[: len(given)] = given
-        return normalised(self.dynamics.normalisation, Record(inputs, outputs)), len(given)
+        record, measured = record_of(self, u, y, run, begins)
+        return normalised(self.dynamics.normalisation, record), measured
 
-    def _run(self, u: Any, y: Any, warmup: int | None, initial_state: Any) -> tuple[Run, Array, int, Array | None]:
-        """The run, its normalised inputs, how many rows of those lie before it, and the outputs that it read."""
-        record, measured = self._record(u, y)
+    def _run(
+        self, u: Any, y: Any, warmup: int | None, initial_state: Any, said: Experiment
+    ) -> tuple[Situation, Run, Array, int]:
+        """The run at every step of its situation, its normalised inputs, and how many rows of those lie before it."""
+        record, measured = self._record(u, y, said, begins=initial_state is None)
         warmup = self.warmup if warmup is None else arguments.count(warmup, "warmup", 0)
-        if initial_state is None:
-            read = record.y[: min(warmup, measured)]
-            run, inputs, before = free_run(self, record, len(read)), record.u, 0
-        elif y is not None:
+        if initial_state is not None and y is not None:
             raise InputError("Both y and initial_state say where the simulation starts. Give one of them.")
+        own = situation(self, record, min(warmup, record.part(0, measured).samples))
+        inputs = stepped(self.dynamics, record).u
+        if initial_state is None:
+            run, before = whole_run(own), 0
         else:
-            read, (run, inputs, before) = None, continued(self, self._state(initial_state, "initial_state"), record.u)
-        if sound_samples(run) == len(record):  # Or else the warning of the blow-up says all.
-            warn_beyond_range(self, record.u, run.outputs)
-        return run, inputs, before, read
+            run, inputs, before = continued(own, self._state(initial_state, "initial_state"), inputs)
+        if sound_samples(run) == len(own.record):  # Or else the warning of the blow-up says all.
+            warn_beyond_range(self, record.u, run.outputs[own.rows])
+        return own, run, inputs, before

@@ -1,7 +1,7 @@
 """A model as it runs on measurements: what the diagnostics look at."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,13 +42,15 @@ def observe(model: Model, records: Iterable[Record], *, normalised: bool = False
     states, inputs, residuals = [], [], []
     for given in records:
         record = given if normalised else simulation.normalised(model.dynamics.normalisation, given)
-        run = simulation.free_run(model, record, model.warmup)
+        situation = simulation.situation(model, record, model.warmup)
+        run = simulation.whole_run(situation).at(situation.rows)
         end = sound_samples(run)
         states.append(run.states[run.start : end])
-        inputs.append(driven(model.dynamics, record).u[run.start : end])
-        residuals.append(
-            Record(record.u[:, : len(model.input_names)], record.y - run.outputs, record.name).part(model.warmup, end)
-        )
+        own = situation.record if situation.model is model else driven(model.dynamics, record)
+        inputs.append(own.u[situation.rows if own is situation.record else slice(None)][run.start : end])
+        errors = simulation.wrapped(model.dynamics.periods, record.y - run.outputs)
+        residual = replace(record, u=record.u[:, : len(model.input_names)], y=errors)
+        residuals.append(residual.part(simulation.warmup_rows(model, record), end))
     x, u = np.vstack(states), np.vstack(inputs)
     # A regular stride could keep step with a periodic input.
     chosen = np.random.default_rng(0).choice(len(x), min(len(x), POINTS), replace=False)

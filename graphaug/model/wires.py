@@ -31,7 +31,7 @@ def affine_weights(dynamics: Dynamics, parameters: Array) -> dict[Edge, tuple[fl
 
 
 def units_of(dynamics: Dynamics, wanted: list[Port] | tuple[Port, ...]) -> Scaling:
-    """From the normalised values of ports to the user's units. A rate is per second."""
+    """From the normalised values of ports to the user's units. A rate is per unit of time."""
     offsets, scales = np.reshape([unit(dynamics, port) for port in wanted], (-1, 2)).T
     return Scaling(offsets, scales)
 
@@ -76,6 +76,9 @@ def source_values(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> 
     probed = replace(
         structure, edges=structure.edges + probes, extra_states=structure.extra_states + len(inner), state_units=units
     )
+    u = steady(dynamics, u).copy()
+    if dynamics.columns.shortfall is not None:
+        u[:, dynamics.columns.shortfall] = 0.0  # A spare state takes on its source only over a whole step.
     following, _ = one_step(replace(dynamics, structure=probed), parameters, np.pad(x, ((0, 0), (0, len(inner)))), u)
     inputs = len(structure.signals.inputs)
     sources = [*ports("x", count), *ports("u", inputs), ONE, *inner]

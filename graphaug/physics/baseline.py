@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 from graphaug.errors import InputError
-from graphaug.expression.node import Node
+from graphaug.expression.node import Node, topological
 from graphaug.expression.serial import graph_from_json, graph_to_json, number_from_json, number_to_json
 from graphaug.physics import checks, matrices
 from graphaug.physics.equations import Equations
@@ -25,7 +25,7 @@ __all__ = ["Baseline", "Parameter"]
 
 FORMAT = 1
 
-Function = Callable[[Any, Any, Any], Any]
+Function = Callable[..., Any]
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
@@ -33,9 +33,10 @@ Bounds = Mapping[str, tuple[float | None, float | None]]
 class Baseline:
     """A first-principles model. Make one with `continuous`, `discrete`, `linear` or one of the `from_` methods.
 
-    `f` (the derivative or the next state) and `h` are graphs over the variables "x", "u" and "p" (all parameters).
+    `f` (the derivative or the next state) and `h` are graphs over the variables "x", "u", "p" (all parameters) and "t".
     Physics that runs in torch but cannot be traced has empty graphs, and its two functions in `untraced`.
-    `substeps` is None where the trainer may choose.
+    `substeps` is None where the trainer may choose. Training sets `per_record`, the parameters that differ between
+    its records, and `members`, the number of those records.
     """
 
     signals: Signals
@@ -45,10 +46,26 @@ class Baseline:
     initial_state: tuple[float, ...] | None = None
     substeps: int | None = None
     untraced: Untraced | None = None
+    nonnegative: tuple[str, ...] = ()
+    angles: tuple[str, ...] = ()
+    per_record: tuple[str, ...] = ()
+    members: int = 0
 
-    @property
+    @cached_property
     def estimated(self) -> tuple[Parameter, ...]:
-        return tuple(parameter for parameter in self.parameters if not parameter.fixed)
+        """Those that are not fixed, and then each record's deviation in each parameter of `per_record`."""
+        deviations = (
+            Parameter(f"{name} in record {i + 1}", 0.0) for name in self.per_record for i in range(self.members)
+        )
+        return (*(parameter for parameter in self.parameters if not parameter.fixed), *deviations)
+
+    @cached_property
+    def time_name(self) -> str | None:
+        """What the equations call the time, if they read it."""
+        if not any(node.op == "var" and node.value[0] == "t" for node in topological([*self.f, *self.h])):
+            return None
+        names = checks.Names(self.signals.states, self.signals.inputs, self.signals.outputs)
+        return checks.time_name(names, [parameter.name for parameter in self.parameters])
 
     @cached_property
     def place_names(self) -> dict[Node, str]:
@@ -64,20 +81,26 @@ class Baseline:
         states: Sequence[str],
         inputs: Sequence[str] = (),
         outputs: Sequence[str],
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, Any] | None = None,
         fixed: Sequence[str] = (),
         bounds: Bounds | None = None,
         initial_state: Sequence[float] | None = None,
         substeps: int | None = None,
+        nonnegative: Sequence[str] = (),
+        angles: Sequence[str] = (),
     ) -> Baseline:
         """dx/dt = f(x, u, p) and y = h(x, u, p), integrated by `substeps` RK4 steps a sample with the input held.
 
-        `f` and `h` are plain NumPy or torch functions of x (states,), u (inputs,) and `p.name`. `parameters` gives the
-        nominal values. All are estimated but those in `fixed`, within `bounds` of the form {name: (low, high)}.
+        `f` and `h` are plain NumPy or torch functions of x (states,), u (inputs,) and `p.name`; a fourth argument is
+        the record's time. `parameters` gives the nominal values, numbers or arrays. All are estimated but those in
+        `fixed`, within `bounds` of the form {name: (low, high)}. The states in `nonnegative` never go below zero, and
+        the outputs in `angles` are logged modulo 2 pi.
         """
         names = checks.signal_names(states, inputs, outputs)
         declared = checks.parameter_list(parameters, fixed, bounds)
-        return _traced(f, h, names, True, declared)._with_options(initial_state, substeps)
+        return _traced(f, h, names, True, declared, parameters)._with_options(
+            initial_state, substeps, nonnegative, angles
+        )
 
     @staticmethod
     def discrete(
@@ -87,16 +110,20 @@ class Baseline:
         states: Sequence[str],
         inputs: Sequence[str] = (),
         outputs: Sequence[str],
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, Any] | None = None,
         fixed: Sequence[str] = (),
         bounds: Bounds | None = None,
         initial_state: Sequence[float] | None = None,
         substeps: None = None,
+        nonnegative: Sequence[str] = (),
+        angles: Sequence[str] = (),
     ) -> Baseline:
         """x[k+1] = f(x[k], u[k], p) and y[k] = h(x[k], u[k], p). The arguments are those of `Baseline.continuous`."""
         names = checks.signal_names(states, inputs, outputs)
         declared = checks.parameter_list(parameters, fixed, bounds)
-        return _traced(f, h, names, False, declared)._with_options(initial_state, substeps)
+        return _traced(f, h, names, False, declared, parameters)._with_options(
+            initial_state, substeps, nonnegative, angles
+        )
 
     @staticmethod
     def linear(
@@ -114,6 +141,8 @@ class Baseline:
         bounds: Bounds | None = None,
         initial_state: Sequence[float] | None = None,
         substeps: int | None = None,
+        nonnegative: Sequence[str] = (),
+        angles: Sequence[str] = (),
     ) -> Baseline:
         """x[k+1] = A x + B u, or dx/dt if `continuous`, and y = C x + D u.
 
@@ -129,7 +158,7 @@ class Baseline:
         declared = checks.parameter_list(nominal, fixed, bounds)
         f, h = matrices.linear_graphs(system, list(nominal))
         baseline = Baseline(signals_of(names, bool(continuous), f, h, declared), declared, f, h)
-        return baseline._with_options(initial_state, substeps)
+        return baseline._with_options(initial_state, substeps, nonnegative, angles)
 
     @staticmethod
     def from_sympy(f: Any, h: Any = None, *, continuous: bool = True, **keywords: Any) -> Baseline:
@@ -159,15 +188,18 @@ class Baseline:
         """
         return _brought(scipy.from_scipy(f, h, args, keywords))
 
-    def _with_options(self, initial_state: Any, substeps: Any) -> Baseline:
+    def _with_options(self, initial_state: Any, substeps: Any, nonnegative: Any, angles: Any) -> Baseline:
         return replace(
             self,
             initial_state=checks.initial_values(initial_state, self.signals.states),
             substeps=checks.substep_count(substeps, self.signals.continuous),
+            nonnegative=checks.chosen_signals(nonnegative, "nonnegative", self.signals.states, "states"),
+            angles=checks.chosen_signals(angles, "angles", self.signals.outputs, "outputs"),
         )
 
     def to_json(self) -> dict[str, Any]:
         """Plain data with no code in it. A baseline that is not traced has null for its two graphs."""
+        options = {name: list(getattr(self, name)) for name in ("nonnegative", "angles", "per_record")}
         return {
             "format": FORMAT,
             "continuous": self.signals.continuous,
@@ -179,6 +211,7 @@ class Baseline:
             "substeps": self.substeps,
             "f": None if self.untraced else graph_to_json(self.f),
             "h": None if self.untraced else graph_to_json(self.h),
+            **{name: value for name, value in (options | {"members": self.members}).items() if value},
         }
 
     @staticmethod
@@ -204,7 +237,7 @@ class Baseline:
         # Pickle would recurse along a deep graph.
         if self.untraced is None:
             return Baseline.from_json, (self.to_json(),)
-        return Baseline, (self.signals, self.parameters, (), (), self.initial_state, self.substeps, self.untraced)
+        return Baseline, tuple(getattr(self, each.name) for each in fields(self))
 
     def __repr__(self) -> str:
         roles = ", ".join(f"{role}={list(getattr(self.signals, role))}" for role in checks.Names._fields)
@@ -213,10 +246,11 @@ class Baseline:
 
 
 def _traced(
-    f: Function, h: Function, names: checks.Names, continuous: bool, parameters: tuple[Parameter, ...]
+    f: Function, h: Function, names: checks.Names, continuous: bool, parameters: tuple[Parameter, ...], nominal: Any
 ) -> Baseline:
+    shapes = checks.parameter_shapes(nominal)
     f_graph, h_graph, untraced = trace_both(
-        Equations(f, "states", names, parameters), Equations(h, "outputs", names, parameters)
+        Equations(f, "states", names, parameters, shapes), Equations(h, "outputs", names, parameters, shapes)
     )
     signals = signals_of(names, continuous, f_graph, h_graph, parameters)
     if untraced is None:
@@ -235,19 +269,26 @@ def _stored(data: dict[str, Any]) -> Baseline:
     if not all(isinstance(flag, bool) for flag in (data["continuous"], *(row["fixed"] for row in rows))):
         raise InputError('"continuous" and "fixed" must be true or false.')
     parameters = checks.parameter_list(
-        {row["name"]: row["nominal"] for row in rows},
+        {row["name"]: number_from_json(row["nominal"]) for row in rows},
         [row["name"] for row in rows if row["fixed"]],
         {row["name"]: (number_from_json(row["low"]), number_from_json(row["high"])) for row in rows},
     )
     f: tuple[Node, ...] = ()
     h: tuple[Node, ...] = ()
     if data["f"] is not None or data["h"] is not None:
-        sizes = {"x": len(names.states), "u": len(names.inputs), "p": len(parameters)}
+        sizes = {"x": len(names.states), "u": len(names.inputs), "p": len(parameters), "t": 1}
         f, h = (tuple(graph_from_json(data[key], sizes)) for key in "fh")
         if (len(f), len(h)) != (len(names.states), len(names.outputs)):
             raise InputError("its equations do not match its states and outputs.")
     baseline = Baseline(signals_of(names, data["continuous"], f, h, parameters), parameters, f, h)
-    return baseline._with_options(data["initial_state"], data["substeps"])
+    baseline = baseline._with_options(
+        data["initial_state"], data["substeps"], data.get("nonnegative"), data.get("angles")
+    )
+    varied, members = checks.name_list(data.get("per_record"), "per_record"), data.get("members", 0)
+    free = {parameter.name for parameter in baseline.estimated}
+    if not free.issuperset(varied) or type(members) is not int or not bool(varied) <= members <= checks.MAX_ENTRIES:
+        raise InputError('"per_record" and "members" do not match its parameters.')
+    return replace(baseline, per_record=varied, members=members)
 
 
 def _outline(baseline: Baseline) -> tuple[Any, ...]:

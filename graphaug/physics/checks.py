@@ -8,11 +8,15 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from numbers import Integral
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from graphaug.errors import InputError
 from graphaug.limits import MAX_SIGNALS
-from graphaug.physics.parameters import Parameter, no_such_parameter
+from graphaug.physics.parameters import Parameter, Shapes, entries_of, no_such_parameter
+from graphaug.settings_check import check_names
 
 MAX_SUBSTEPS = 1000
+MAX_ENTRIES = 10_000
 
 
 class Names(NamedTuple):
@@ -53,21 +57,59 @@ def name_list(given: Any, role: str) -> tuple[str, ...]:
 
 
 def parameter_list(nominal: Any, fixed: Any, bounds: Any) -> tuple[Parameter, ...]:
+    """An array gives a parameter for each entry, such as "R[0]". Its name in `fixed` or `bounds` stands for all."""
     nominal = _mapping(nominal, 'parameters must map names to nominal values, such as {"mass": 2.0}')
     bounds = _mapping(bounds, 'bounds must map names to (low, high), such as {"mass": (0, None)}')
-    names = name_list(list(nominal), "parameters")
+    entries = [entry for name, shape in parameter_shapes(nominal).items() for entry in _entries(name, nominal, shape)]
+    names = name_list([name for name, _ in entries], "parameters")
     fixed = known_names(fixed, "fixed", names)
     known_names(list(bounds), "bounds", names)
-    return tuple(_parameter(name, nominal[name], name in fixed, bounds.get(name, (None, None))) for name in names)
+    limits = {entry: bounds[name] for name in bounds for entry in entries_of(name, names)} | dict(bounds)
+    return tuple(_parameter(name, value, name in fixed, limits.get(name, (None, None))) for name, value in entries)
+
+
+def parameter_shapes(nominal: Mapping[str, Any] | None) -> Shapes:
+    shapes = {}
+    for name, value in zip(name_list(list(nominal or {}), "parameters"), (nominal or {}).values(), strict=True):
+        shapes[name] = shape = _cells(value).shape
+        if not 0 < math.prod(shape) <= MAX_ENTRIES:
+            raise InputError(f'The parameter "{name}" has {math.prod(shape)} entries. Give it 1 to {MAX_ENTRIES}.')
+    return shapes
+
+
+def _cells(value: Any) -> Any:
+    return np.array(value.tolist() if hasattr(value, "tolist") else value, dtype=object)
+
+
+def _entries(name: str, nominal: Mapping[str, Any], shape: tuple[int, ...]) -> list[tuple[str, Any]]:
+    if not shape:
+        return [(name, nominal[name])]
+    return [(f"{name}[{','.join(map(str, at))}]", value) for at, value in np.ndenumerate(_cells(nominal[name]))]
 
 
 def known_names(given: Any, role: str, known: Sequence[str]) -> frozenset[str]:
     """A selection of parameters, in which order does not matter."""
-    names = name_list(list(given) if isinstance(given, Set) else given, role)
-    for name in names:
-        if name not in known:
+    found: set[str] = set()
+    for name in name_list(list(given) if isinstance(given, Set) else given, role):
+        if not (entries := entries_of(name, known)):
             raise InputError(f"In {role}: {no_such_parameter(name, known)}")
-    return frozenset(names)
+        found.update(entries)
+    return frozenset(found)
+
+
+def chosen_signals(given: Any, role: str, known: Sequence[str], kind: str) -> tuple[str, ...]:
+    """Some of the `known` signals of this `kind`, in their own order."""
+    names = name_list(list(given) if isinstance(given, Set) else given, role)
+    check_names(role, names, known, kind)
+    return tuple(name for name in known if name in names)
+
+
+def time_name(names: Names, parameters: Sequence[str]) -> str:
+    """What the time is called in the text of an equation: "t", unless something else is."""
+    name, taken = "t", {*names.states, *names.inputs, *parameters}
+    while name in taken:
+        name = "time" if name == "t" else f"{name}_"
+    return name
 
 
 def _mapping(given: Any, rule: str) -> Mapping[str, Any]:
@@ -116,7 +158,10 @@ def initial_values(given: Any, states: Sequence[str]) -> tuple[float, ...] | Non
     except TypeError:
         values = (_number(ordered),)
     if len(values) != len(states) or not all(map(math.isfinite, values)):
-        raise InputError(f"initial_state is {given!r:.60}. Give one finite number for each state: {', '.join(states)}.")
+        raise InputError(
+            f"initial_state is {given!r:.60}. Give one finite number for each state: {', '.join(states)}. "
+            "It is a guess for all records; a start that is known belongs in the data's `start`."
+        )
     return values
 
 

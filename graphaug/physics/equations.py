@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,28 +11,63 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.errors import InputError
 from graphaug.physics.checks import Names
-from graphaug.physics.parameters import Parameter, ParameterValues
+from graphaug.physics.parameters import Parameter, ParameterValues, Shapes
+
+_TIME = ("t", "time")
+
+
+def _signature(function: Any) -> inspect.Signature | None:
+    try:
+        return inspect.signature(function)
+    except TypeError:
+        return inspect.Signature()
+    except ValueError:
+        return None  # a compiled function, which shows none
+
+
+def _takes(signature: inspect.Signature, count: int) -> bool:
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True
 
 
 @dataclass(frozen=True)
 class Equations:
-    """`function(x, u, p)` gives one value for each of the `role`, which is "states" or "outputs"."""
+    """`function(x, u, p)` or `function(x, u, p, t)` gives a value for each of the `role`: "states" or "outputs"."""
 
     function: Callable[..., Any]
     role: str
     names: Names
     parameters: tuple[Parameter, ...]
+    parameter_shapes: Shapes
 
     def __post_init__(self) -> None:
-        try:
-            inspect.signature(self.function).bind("x", "u", "p")
-        except TypeError:
+        signature = _signature(self.function)
+        if signature is None:
+            return
+        time_first = any(name in _TIME for name in list(signature.parameters)[: 1 if self.names.inputs else 2])
+        if not (_takes(signature, 3) or _takes(signature, 4)) or (time_first and self._misplaces_time):
             raise InputError(
                 f"{self.label} must be a function of the state, the input and the parameters, even if it does not "
-                "use them all:  def f(x, u, p): ..."
-            ) from None
-        except ValueError:
-            pass  # a compiled function, which shows no signature
+                "use them all:  def f(x, u, p): ...  The time may follow:  def f(x, u, p, t): ..."
+                + "\nFor a function as solve_ivp or odeint takes it, there is Baseline.from_scipy."
+                * time_first
+            )
+
+    @property
+    def _misplaces_time(self) -> bool:
+        """A state may be called t, as a temperature is. A first of four arguments, or an absent input, is not."""
+        return self.takes_time or next(iter(inspect.signature(self.function).parameters)) not in _TIME
+
+    @cached_property
+    def takes_time(self) -> bool:
+        """A fourth argument with a default is the time only if its name says so, unlike the `k=k` of a loop."""
+        signature = _signature(self.function)
+        if signature is None or not _takes(signature, 4):
+            return False
+        return not _takes(signature, 3) or any(name in _TIME for name in list(signature.parameters)[3:4])
 
     @property
     def label(self) -> str:
@@ -53,8 +89,8 @@ class Equations:
     def count(self) -> int:
         return len(getattr(self.names, self.role))
 
-    def __call__(self, x: Any, u: Any, p: Any) -> Any:
-        return self.function(x, u, ParameterValues([parameter.name for parameter in self.parameters], p))
+    def __call__(self, x: Any, u: Any, p: Any, t: Any = None) -> Any:
+        return self.function(x, u, ParameterValues(self.parameter_shapes, p), *[t] * self.takes_time)
 
     def entries(self, result: Any, as_array: Callable[[Any], Any]) -> list[Any]:
         """The scalars in a `result`: a scalar, a vector, a row, a column, or a list of scalars."""

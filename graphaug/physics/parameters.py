@@ -1,12 +1,15 @@
 """The physical parameters of a baseline."""
 
+import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
 from graphaug.physics.casadi_symbols import kept
+
+Shapes = Mapping[str, tuple[int, ...]]
 
 
 @dataclass(frozen=True)
@@ -19,10 +22,17 @@ class Parameter:
 
 
 class ParameterValues:
-    """The `p` of the user's functions. It gives `p.name` and `p["name"]`, and unpacks in the declared order."""
+    """The `p` of the user's functions. It gives `p.name` and `p["name"]`, and unpacks in the declared order.
 
-    def __init__(self, names: Sequence[str], values: Iterable[Any]) -> None:
-        self.__dict__.update(zip(names, values, strict=True))
+    `values` is a vector with the entries of all parameters, and `shapes` has () for each that is one number.
+    """
+
+    def __init__(self, shapes: Shapes, values: Any) -> None:
+        first = 0
+        for name, shape in shapes.items():
+            size = math.prod(shape)
+            self.__dict__[name] = values[first : first + size].reshape(shape) if shape else values[first]
+            first += size
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(no_such_parameter(name, list(vars(self))))
@@ -42,6 +52,11 @@ class ParameterValues:
         """CasADi's hook for foreign arguments."""
         casadi = sys.modules["casadi"]
         return kept(casadi.SX(casadi.vertcat(*self)))
+
+
+def entries_of(name: str, known: Sequence[str]) -> list[str]:
+    """The parameters that `name` stands for: itself, or the entries of the array of that name."""
+    return [name] if name in known else [other for other in known if other.startswith(f"{name}[")]
 
 
 def no_such_parameter(name: str, known: Sequence[str]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from graphaug.expression.node import Node, dependencies, topological
 from graphaug.expression.text import texts
-from graphaug.physics.checks import Names
+from graphaug.physics.checks import Names, time_name
 from graphaug.signals import Place
 
 # A longer quantity is no help as a name.
@@ -20,8 +20,8 @@ def named_nodes(names: Names, parameters: Sequence[str], roots: Sequence[Node]) 
         return {}
     signals = {*names.states, *names.inputs}
     table = {"x": names.states, "u": names.inputs, "p": [f"p.{p}" if p in signals else p for p in parameters]}
-    made = texts(roots, table, LONGEST_NAME)
-    return {node: text for node, text in made.items() if node.args or (node.op == "var" and node.value[0] != "x")}
+    made = texts(roots, table | {"t": [time_name(names, parameters)]}, LONGEST_NAME)
+    return {node: text for node, text in made.items() if node.args or (node.op == "var" and node.value[0] in "up")}
 
 
 def places_of(names: Names, parameters: Sequence[str], f: Sequence[Node], h: Sequence[Node]) -> tuple[Place, ...]:

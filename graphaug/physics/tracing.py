@@ -21,6 +21,7 @@ from graphaug.physics.untraced import Batched, Untraced, batched
 
 # Loose, because a torch function may keep its constants and results in single precision.
 _TOLERANCE = 1e-3
+_TIMES = np.array([0.3, 1.7, 11.0])
 
 
 def trace_both(f: Equations, h: Equations) -> tuple[tuple[Node, ...], tuple[Node, ...], Untraced | None]:
@@ -30,7 +31,8 @@ def trace_both(f: Equations, h: Equations) -> tuple[tuple[Node, ...], tuple[Node
         try:
             graphs.append(trace(equations))
         except InputError as error:
-            if error.__cause__ is None or isinstance(error.__cause__, TooLarge) or batched(equations) is None:
+            hopeless = error.__cause__ is None or isinstance(error.__cause__, TooLarge) or f.takes_time or h.takes_time
+            if hopeless or batched(equations) is None:
                 raise
             graphs.append(())
             warnings.warn(
@@ -49,9 +51,9 @@ def _in_torch(equations: Equations) -> Batched:
 
 
 def trace(equations: Equations) -> tuple[Node, ...]:
-    """The graph of `equations` over the variables "x", "u" and "p"."""
+    """The graph of `equations` over the variables "x", "u", "p" and "t"."""
     sizes = {"x": len(equations.names.states), "u": len(equations.names.inputs), "p": len(equations.parameters)}
-    arguments = [Traced(variables(group, size)) for group, size in sizes.items()]
+    arguments = [Traced(variables(group, size)) for group, size in sizes.items()] + [Traced(variables("t", 1)[0])]
     budget = calls_left.set(MAX_OPERATIONS)
     try:
         with lending_symbols() as lent:
@@ -80,23 +82,23 @@ def within_limit(roots: Sequence[Node]) -> tuple[Node, ...]:
 def _check_against_numbers(equations: Equations, roots: Sequence[Node]) -> None:
     """A trace is silently wrong if the function draws random numbers, remembers its calls or tests types."""
     states, inputs, p = equations.probes()
-    for x, u in zip(states, inputs, strict=True):
-        direct = _on_numbers(equations, x, u, p)
+    for x, u, t in zip(states, inputs, _TIMES, strict=True):
+        direct = _on_numbers(equations, x, u, p, t)
         if direct is None:
             continue
-        traced = np.array(evaluate(roots, {"x": x, "u": u, "p": p}), dtype=float)
+        traced = np.array(evaluate(roots, {"x": x, "u": u, "p": p, "t": [t]}), dtype=float)
         finite = np.isfinite(direct) & np.isfinite(traced)
         if not np.allclose(traced[finite], direct[finite], rtol=_TOLERANCE, atol=_TOLERANCE**2):
             raise InputError(
                 f"{equations.label} gives {direct} at x = {x}, u = {u}, but its trace gives {traced}.\n"
-                "Its result must follow from x, u and p alone. Take out random numbers, values kept between calls, "
+                "Its result must follow from its arguments alone. Take out random numbers, values kept between calls, "
                 "tests of types, and `try` blocks around signals."
             )
 
 
 def _on_numbers(equations: Equations, *arguments: Array) -> Array | None:
     """The function's value on arrays or else on tensors, or None where it has none."""
-    conversions: list[Callable[[Array], Any]] = [np.array]
+    conversions: list[Callable[[Array], Any]] = [lambda values: np.array(values)[()]]
     if "torch" in sys.modules:
         conversions.append(sys.modules["torch"].tensor)
     for convert in conversions:

@@ -22,7 +22,7 @@ class Course:
 
     def __call__(self, channels: Tensor, moment: float | None = None) -> Tensor:
         if not self._timing:
-            return channels
+            return channels[:, : self._count]
         columns = channels.unbind(1)
         inputs, others = list(columns[: self._count]), iter(columns[self._count :])
         for timing, late in zip(self._timing, self._late, strict=True):

@@ -13,7 +13,8 @@ from graphaug.reference.affine import Function, product
 from graphaug.reference.block_order import Pass, passes
 from graphaug.reference.blocks import learned_block
 from graphaug.reference.course import Course
-from graphaug.reference.physics import Physics, PhysicsMaker, runge_kutta
+from graphaug.reference.integrators import floored, integrate
+from graphaug.reference.physics import Physics, PhysicsMaker
 from graphaug.structure.ports import F_BASE, H_BASE, ONE, Edge, Port
 
 # The ports that the columns of a (batch, n) tensor stand for. None marks a column that is not computed.
@@ -57,7 +58,7 @@ class Equations:
 
     def __call__(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         following, y = self._step(_Moment(x, self._course(u), u))
-        return following, y
+        return floored(following, self._dynamics), y
 
     def _assemble(self) -> Tensor:
         """W: the fixed weights of the mask, with the free ones taken from theta."""
@@ -165,7 +166,7 @@ class Equations:
         return lambda z, now: phi(torch.cat([z, added(now)[0]], 1))
 
     def _open_integrator(self, wanted: Collection[int]) -> _Phi:
-        """RK4 on ds/dk = [flow(s, z_u + u(t) - u); 0] + rate(s, u(t)), from s = [z_x; extra states]."""
+        """A sample of ds/dk = [flow(s, z_u + u(t) - u); 0] + rate(s, u(t)), from s = [z_x; extra states]."""
         structure = self._structure
         count, extra = len(structure.signals.states), structure.extra_states
         coupled = structure.rates or self._f_places
@@ -173,7 +174,7 @@ class Equations:
         flow = self._corrected(self._physics.flow, moving, self._f_places)
         rates = self._solve([Port("rate", i) for i in self._states])
 
-        def integrate(z: Tensor, now: _Moment) -> Tensor:
+        def transition(z: Tensor, now: _Moment) -> Tensor:
             held = z[:, count:]
 
             def rate(s: Tensor, moment: float) -> Tensor:
@@ -181,6 +182,6 @@ class Equations:
                 inputs = held + (stage.u - now.u) if structure.timing else held
                 return pad(flow(torch.cat([s[:, :count], inputs], 1), stage), (0, extra)) + rates(stage)[0]
 
-            return runge_kutta(rate, torch.cat([z[:, :count], now.x[:, count:]], 1), self._dynamics.substeps)
+            return integrate(rate, torch.cat([z[:, :count], now.x[:, count:]], 1), self._dynamics)
 
-        return integrate
+        return transition

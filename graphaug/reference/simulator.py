@@ -12,6 +12,7 @@ from graphaug.errors import InputError
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.memory import Arrays
 from graphaug.lfr.normalisation import Scaling
+from graphaug.lfr.parameters import plain
 from graphaug.lfr.units import unit
 from graphaug.reference.equations import Equations
 from graphaug.reference.module import LFRModule, iterate
@@ -32,6 +33,7 @@ class Simulator(nn.Module):
 
     def __init__(self, dynamics: Dynamics, parameters: Array, start: Array) -> None:
         super().__init__()
+        dynamics, parameters = plain(dynamics, parameters)
         units, structure = dynamics.normalisation, dynamics.structure
         own = Scaling(*np.array([unit(dynamics, port) for port in ports("x", structure.state_count)]).reshape(-1, 2).T)
         states, start = dynamics.memory.scaling(own, units.u), dynamics.memory.started(start)

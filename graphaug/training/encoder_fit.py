@@ -55,6 +55,7 @@ def fit_encoder(
         start=start,
         spread=CAUTION * (target - start).T @ (target - start) / len(target) + floor,
         measured=measured,
+        guessed=dynamics.baseline.initial_state is not None,
     )
 
 
@@ -91,5 +92,6 @@ def _start(dynamics: Dynamics, first_states: Sequence[Array]) -> Array:
     start = np.mean(first_states, axis=0)
     if dynamics.baseline.initial_state is not None:
         stated = dynamics.normalisation.x.normalise(np.array(dynamics.baseline.initial_state))
-        start[: len(stated)] = stated
+        known = [name in dynamics.regimen.start for name in dynamics.baseline.signals.states]
+        start[: len(stated)] = np.where(known, start[: len(stated)], stated)
     return start

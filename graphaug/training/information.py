@@ -32,7 +32,7 @@ def information(problem: Problem, model: Model) -> Array:
         equations = accumulate(executor, fit.parameters, fit.states, fit.windows, fit.residuals, single=False)
         reduced = reduce(equations, fit.loss / STATE_SCALE**2, rounding=0.0)
         share = fit.windows.length.sum() / sum(map(len, problem.train))
-        freed = fit.states[:, 0].size + min(len(fit.parameters), fit.count / 2)
+        freed = fit.freed + min(len(fit.parameters), fit.count / 2)
         noise = estimate_noise(replace(fit.windows, weights=None, colour=None), fit.residuals, freed=freed)
         if not np.isfinite(reduced.hessian).all() or (
             not noise.coloured and np.ptp(noise.scale) < 0.05 * noise.scale.max()

@@ -44,4 +44,5 @@ def _carried(encoder: Encoder, dynamics: Dynamics, origins: Array) -> Encoder:
         spread=kept @ encoder.spread @ kept.T + new,
         layers=(*encoder.layers[:-1], *((kept @ weights, kept @ bias) for weights, bias in encoder.layers[-1:])),
         measured=measured_states(dynamics),
+        guessed=encoder.guessed,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
-from graphaug.errors import TrainingError
+from graphaug.errors import InputError, TrainingError
 from graphaug.lfr.drive import driven
 from graphaug.model.model import Model
 from graphaug.physics.baseline import Baseline
@@ -19,6 +19,7 @@ from graphaug.structure.wiring import baseline_edges
 from graphaug.training.levenberg.curriculum import Schedule
 from graphaug.training.levenberg.stage import Progress
 from graphaug.training.move import Move
+from graphaug.training.preparation.experiments import check_trainable
 from graphaug.training.preparation.splitting import beside_fold, without_fold
 from graphaug.training.problem import Problem
 from graphaug.training.starting import fresh_model, moved_model
@@ -60,6 +61,10 @@ def train(
     structure = timed(structure, problem.timing)
     dynamics = replace(problem.refitted.dynamics, structure=structure)
     optimiser, notes = choose_optimiser(dynamics.baseline, structure, problem.settings)
+    try:
+        check_trainable(dynamics, optimiser)
+    except InputError as error:
+        raise TrainingError(str(error)) from None
     alone = set(structure.edges) == set(baseline_edges(structure.signals))
 
     def begin(parent: Model | None) -> tuple[Model, bool]:
@@ -126,7 +131,7 @@ def choose_optimiser(
         reason = "the baseline cannot be traced"
     elif any(block.kind == "module" for block in structure.blocks):
         reason = "a block is a torch module"
-    elif size > ADAM_FROM:
+    elif size > ADAM_FROM and not baseline.per_record:
         reason = f"{size} parameters are over {ADAM_FROM}"
     else:
         return "lm", ()

@@ -10,7 +10,7 @@ from graphaug.data.record import Record
 from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
-from graphaug.model.simulation import free_run, states_at
+from graphaug.model.simulation import free_run, situation, states_at, warmup_rows, wrapped
 from graphaug.training.noise.loss import Loss
 from graphaug.training.problem import Problem
 from graphaug.training.trained import Score
@@ -36,10 +36,15 @@ def held_out_errors(problem: Problem, fold: int, model: Model) -> list[Array]:
     """The errors on each training record after the warm-up, with NaN outside the blocks that `fold` holds out.
 
     Each block is reached by a run that begins from a warm-up of its own, one block before it, as on new data.
-    One run from the record's start would reward extra states that replay this record's slow disturbances.
+    One run from the record's start would reward extra states that replay this record's slow disturbances. An
+    experiment is run from its start all the same, since that is what is known of it.
     """
     parts = []
     for record, folds in zip(problem.train, problem.folds, strict=True):
+        if not model.dynamics.is_plain:
+            own = errors(model, record, problem.steps_ahead)
+            parts.append(np.where(folds[len(folds) - len(own) :, None] == fold, own, np.nan))
+            continue
         part = np.full_like(record.y, np.nan)
         for start, stop in np.flatnonzero(np.diff(folds == fold, prepend=False, append=False)).reshape(-1, 2):
             first = max(0, start - (stop - start) - model.warmup)
@@ -56,20 +61,24 @@ def errors(model: Model, record: Record, steps_ahead: int | None = None) -> Arra
     With `steps_ahead` the run starts again every so many samples, from the warm-up before them.
     """
     with np.errstate(all="ignore"):
-        if steps_ahead and len(record) > model.warmup + steps_ahead:
-            outputs = _predicted(model, driven(model.dynamics, record), steps_ahead)
+        skipped = record.warmup_rows(model.warmup) if steps_ahead else warmup_rows(model, record)
+        if steps_ahead and len(record) > skipped + steps_ahead:
+            outputs = _predicted(model, record, steps_ahead)[skipped:]
         else:
-            outputs = free_run(model, record, model.warmup).outputs[model.warmup :]
-        return np.where(np.isfinite(outputs), outputs, np.inf) - record.y[model.warmup :]
+            outputs = free_run(model, record, model.warmup).outputs[skipped:]
+        return wrapped(model.dynamics.periods, np.where(np.isfinite(outputs), outputs, np.inf) - record.y[skipped:])
 
 
-def _predicted(model: Model, record: Record, steps: int) -> Array:
-    origins, parts = np.arange(model.warmup, len(record), steps), []
-    for at in np.array_split(origins, min(len(origins), 1 + len(origins) * (model.warmup + steps) // _BATCH_SAMPLES)):
+def _predicted(trained: Model, given: Record, steps: int) -> Array:
+    """For each row, with NaN in the warm-up."""
+    model, record, rows, _ = situation(trained, given, trained.warmup)
+    warmup = record.warmup_rows(model.warmup)
+    origins, parts = np.arange(warmup, len(record), steps), [np.full((warmup, record.y.shape[1]), np.nan)]
+    for at in np.array_split(origins, min(len(origins), 1 + len(origins) * (warmup + steps) // _BATCH_SAMPLES)):
         u = record.u[np.minimum(at[:, None] + np.arange(steps), len(record) - 1)]
-        initial = states_at(model, record, at, model.warmup)
-        parts.append(executor_for(model.dynamics).rollout(model.parameters, initial, u)[1])
-    return np.concatenate(parts).reshape(-1, record.y.shape[1])[: len(record) - model.warmup]
+        outputs = executor_for(model.dynamics).rollout(model.parameters, states_at(model, record, at, warmup), u)[1]
+        parts.append(outputs.reshape(-1, record.y.shape[1]))
+    return np.concatenate(parts)[rows]
 
 
 def summarise(problem: Problem, model: Model, parts: Sequence[Array]) -> Score:
@@ -131,10 +140,11 @@ def memory(problem: Problem, model: Model) -> float:
         return 0.0
     record, nudge = driven(model.dynamics, max(problem.train, key=len).part(0, LONG_RUN)), 1e-6
     with np.errstate(all="ignore"):
-        run = free_run(model, record.part(0, model.warmup), model.warmup)
+        warmup = warmup_rows(model, record)
+        run = free_run(model, record.part(0, warmup), model.warmup)
         starts = run.states[-1] + nudge * np.eye(model.structure.state_count)[extra]
         starts = np.vstack([run.states[-1], starts])
-        u = np.repeat(record.u[None, model.warmup :], len(starts), axis=0)
+        u = np.repeat(record.u[None, warmup:], len(starts), axis=0)
         ends = executor_for(model.dynamics).rollout(model.parameters, starts, u)[0][:, -1, extra]
         left = (ends[1:] - ends[0]) / nudge
     return min(1.0, float(np.abs(np.linalg.eigvals(left)).max())) if np.isfinite(left).all() else 1.0

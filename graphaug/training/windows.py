@@ -8,7 +8,10 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.compiled.filtering import innovations
 from graphaug.data.record import Record
-from graphaug.training.noise.filters import POLES
+from graphaug.lfr.drive import known_states
+from graphaug.lfr.dynamics import Dynamics
+from graphaug.model.simulation import wrapped
+from graphaug.training.noise.filters import POLES, nearest_measured
 
 FEWEST_WINDOWS = 4
 BATCH = 16
@@ -20,6 +23,7 @@ class Windows:
 
     Window i is the `length[i]` samples from `start[i]` on of the record numbered `record[i]`. A noise model
     (`noise/likelihood.py`) may give each output a predictor `colour` of its errors, and each innovation its `weights`.
+    `free` (windows, states) is False for an initial state that is known, and `periods` are those of `Dynamics`.
     """
 
     u: Array
@@ -30,17 +34,29 @@ class Windows:
     length: Array
     weights: Array | None = None
     colour: Array | None = None
+    free: Array | None = None
+    periods: Array | None = None
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __getitem__(self, chosen: Array | slice) -> "Windows":
-        shared = (None, self.colour)
+        shared = (None, self.colour, self.periods)
         own = {f.name: getattr(self, f.name) for f in fields(self)}
         return replace(self, **{name: part[chosen] for name, part in own.items() if not any(part is s for s in shared)})
 
+    def under(self, dynamics: Dynamics) -> "Windows":
+        """With what this model, whose channels they have, knows of their initial states and of their outputs."""
+        free = ~known_states(dynamics, self.u[:, 0])[0] if dynamics.columns.start else None
+        return replace(self, free=free, periods=dynamics.periods)
+
     def errors(self, outputs: Array) -> Array:
-        return np.where(self.observed, outputs - self.y, 0.0)
+        errors = np.where(self.observed, outputs - self.y, 0.0)
+        if self.periods is None:
+            return errors
+        # An angle's error changes by less than half a turn between two samples, but may add up to many turns.
+        changes = np.diff(np.take_along_axis(errors, nearest_measured(self.observed), axis=1), axis=1, prepend=0.0)
+        return np.where(self.observed, errors - np.cumsum(changes - wrapped(self.periods, changes), axis=1), 0.0)
 
     def residuals(self, outputs: Array) -> Array:
         """What least squares makes small: the errors, whitened if there is a noise model."""

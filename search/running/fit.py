@@ -102,15 +102,18 @@ def _smooth(run: Run, held: Candidate) -> tuple[Problem, Candidate] | None:
 
 def _continuing(model: Model, request: Request) -> tuple[Problem, Model]:
     """The problem of training on in the model's own normalisation, and the model as it starts on the new data."""
-    dataset, signals = request.dataset, model.structure.signals
+    dataset, signals, unit = request.dataset, model.structure.signals, request.dataset.time_unit
+    if all(record.times is not None for record in dataset.train):
+        dataset = replace(dataset, sample_time=model.sample_time)
     if not math.isclose(dataset.sample_time, model.sample_time, rel_tol=1e-3):
         raise InputError(
-            f"The model was trained at a sample time of {model.sample_time:g} s, and this data has "
-            f"{dataset.sample_time:g} s. Resample the data, or fit the structure afresh."
+            f"The model was trained at a sample time of {model.sample_time:g} {unit}, and this data has "
+            f"{dataset.sample_time:g} {unit}. Resample the data, or fit the structure afresh."
         )
     if dataset.warmup is not None:
         model = replace(model, warmup=dataset.warmup)
     problem = prepare_further(model, dataset, request.training)
+    model = problem.refitted
     # The result is shown beside the physics alone, which must be in the same normalisation.
     physics = replace(problem, refitted=replace(model, parameters=model.parameters[: len(model.baseline.estimated)]))
     alone = replace(

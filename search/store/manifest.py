@@ -16,6 +16,7 @@ from graphaug.training.problem import Problem
 
 Settings = TypeVar("Settings", SearchSettings, TrainingSettings)
 TIMING = "timing of the inputs (`hold`, `delay`)"
+PER_RECORD = "parameters of each record (`per_record`)"
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Manifest:
 
     def refuse_changes(self, fingerprints: dict[str, str], folder: RunFolder) -> None:
         # A folder from before these settings was run without them.
-        stored = {TIMING: _digest(["auto", {}])} | self.fingerprints
+        stored = {TIMING: _digest(["auto", {}]), PER_RECORD: _digest([])} | self.fingerprints
         changed = [what for what, digest in fingerprints.items() if stored.get(what, digest) != digest]
         if changed:
             raise InputError(
@@ -71,6 +72,8 @@ def input_fingerprints(baseline: Baseline, dataset: Dataset) -> dict[str, str]:
         "sample time": _digest(f"{dataset.sample_time:.12g}"),
         TIMING: _digest([dataset.hold, dict(dataset.delay)]),
     }
+    if baseline.time_name:
+        fingerprints["records' times"] = _digest([record.origin for record in (*dataset.train, *dataset.validation)])
     return fingerprints | ({"test data": _records_digest(dataset.test)} if dataset.test else {})
 
 
@@ -79,6 +82,7 @@ def scoring_fingerprints(problem: Problem) -> dict[str, str]:
     lengths = [[len(record) for record in records] for records in (problem.train, problem.validation)]
     return {
         "scale of the outputs": _digest([f"{scale:.6g}" for scale in problem.refitted.dynamics.normalisation.y.scale]),
+        PER_RECORD: _digest(problem.refitted.baseline.per_record),
         "warm-up": _digest(int(problem.refitted.warmup)),
         "held-out samples (`folds`)": _digest([lengths, [np.bincount(folds + 1).tolist() for folds in problem.folds]]),
     }

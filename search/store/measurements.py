@@ -82,11 +82,11 @@ def read_measurements(path: Path, refitted: Model | None, settings: TrainingSett
 
 def _experiment(record: Record) -> dict[str, Any]:
     known = {"start": dict(record.start), "given": dict(record.given), "doses": list(record.doses)}
-    return known | {"origin": record.origin, "step": record.step}
+    return known | {"origin": record.origin, "step": record.step, "midway": record.midway, "member": record.member}
 
 
 def _arrays(record: Record) -> dict[str, Array]:
-    arrays = {"u": record.u, "y": record.y} | ({} if record.times is None else {"times": record.times})
+    arrays = {key: values for key in ("u", "y", "times", "added") if (values := getattr(record, key)) is not None}
     return arrays | {f"doses.{k}": amounts for k, amounts in enumerate(record.doses.values())}
 
 
@@ -95,6 +95,7 @@ def _record(file: Any, index: dict[str, Any], group: str, i: int) -> Record:
     key = f"{group}.{i}"
     known = dict(index["experiments"][group][i]) if "experiments" in index else {}
     known["doses"] = {state: file[f"{key}.doses.{k}"] for k, state in enumerate(known.get("doses", ()))}
+    known["added"] = file.get(f"{key}.added")
     return Record(file[f"{key}.u"], file[f"{key}.y"], index["records"][group][i], file.get(f"{key}.times"), **known)
 
 

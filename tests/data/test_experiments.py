@@ -35,7 +35,7 @@ def trial(folder):
 def test_five_uneven_samples_are_a_record(source):
     dataset = read(source, DRUG)
     (record,) = dataset.train
-    assert (record.times.tolist(), record.y[:, 0].tolist(), dataset.sample_time) == (HOURS, CONC, 2.25)
+    assert (record.times.tolist(), record.y[:, 0].tolist(), dataset.sample_time) == (HOURS, CONC, 2.25 / 8)
 
 
 def test_limits_count_measurements():

@@ -40,9 +40,15 @@ def test_the_folder_keeps_each_field(tmp_path):
 
 
 @pytest.mark.parametrize("name", EXTRAS)
-def test_what_the_model_cannot_use_is_refused(name):
-    with pytest.raises(graphaug.InputError, match="the model cannot"):
-        graphaug.fit(DECAY, replace(PLAIN, **{name: EXTRAS[name]}), sample_time=1, progress=False)
+def test_adam_refuses_what_it_cannot_use(name):
+    with pytest.raises(graphaug.InputError, match=r'Adam cannot train with .* Set optimiser = "lm"'):
+        graphaug.fit(DECAY, replace(PLAIN, **{name: EXTRAS[name]}), sample_time=1, optimiser="adam", progress=False)
+
+
+def test_where_a_record_lies_in_time_matters_only_to_equations_that_read_it():
+    timed = graphaug.Baseline.continuous(lambda x, u, p, t: [t], lambda x, u, p: x, states=["A"], outputs=["signal"])
+    early, late = (Dataset((replace(PLAIN, origin=origin),), 1.0) for origin in (0.0, 5.0))
+    assert input_fingerprints(timed, early) != input_fingerprints(timed, late)
 
 
 def test_a_model_without_inputs_is_simulated_for_a_length(tmp_path):

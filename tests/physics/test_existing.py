@@ -14,6 +14,7 @@ import sympy
 from numpy.testing import assert_allclose
 
 from graphaug import Baseline, InputError
+from graphaug.expression.node import evaluate
 from graphaug.physics.casadi_symbols import OPERATIONS
 from graphaug.physics.existing.sympy_values import FUNCTIONS
 from tests.physics.physics_cases import build, value
@@ -209,14 +210,11 @@ def looped():
 
 
 TABLE = casadi.interpolant("table", "linear", [[0, 1]], [2, 3])
-TIME = "depends on the time"
 REFUSED = [
-    (lambda: Baseline.from_sympy([w, sympy.sin(t)], **NAMES), TIME),
-    (lambda: Baseline.from_scipy(lambda t, x: x * np.exp(-t), **NAMES), TIME),
-    (lambda: Baseline.from_scipy(lambda t, x: x if t > 5 else -x, **NAMES), TIME),
-    (lambda: Baseline.from_scipy(lambda t, x: x * math.sin(t), **NAMES), TIME),
-    (lambda: Baseline.from_control(pendulum_system(lambda t, x, u, p: x + t)), TIME),
-    (lambda: Baseline.from_casadi(casadi.Function("F", [t_, x_], [x_ * t_], ["t", "x"], ["f"]), **NAMES), TIME),
+    (lambda: Baseline.from_scipy(lambda t, x: x if t > 5 else -x, **NAMES), r"np\.where"),
+    (lambda: Baseline.from_scipy(lambda t, x: x * math.sin(t), **NAMES), r"np\.sin"),
+    (lambda: plain(lambda t, x: x), "from_scipy"),
+    (lambda: plain(lambda t, x, u, p: x), "from_scipy"),
     (lambda: Baseline.from_scipy(lambda t, x: x if x[0] > 5 else -x, **NAMES), r"(?s)test_existing.py.*np\.where"),
     (lambda: Baseline.from_scipy(lambda t, x, force: x * force(t - 1), **NAMES), "at the time t only"),
     (lambda: Baseline.from_scipy(lambda t, x, mass: x, **NAMES), '"mass" is neither'),
@@ -271,3 +269,16 @@ for call in calls:
 def test_no_foreign_object_in_the_physics_ends_python():
     done = subprocess.run([sys.executable, "-c", FOREIGN], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: Baseline.from_sympy([q * t, w * t], **NAMES),
+        lambda: Baseline.from_scipy(lambda t, x: x * t, **NAMES),
+        lambda: Baseline.from_control(pendulum_system(lambda t, x, u, p: x * t)),
+        lambda: Baseline.from_casadi(casadi.Function("F", [t_, x_], [x_ * t_], ["t", "x"], ["f"]), **NAMES),
+    ],
+)
+def test_a_model_may_depend_on_the_time(make):
+    assert evaluate(make().f, {"x": [2.0, 3.0], "t": [5.0]}) == [10.0, 15.0]

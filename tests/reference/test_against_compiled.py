@@ -1,5 +1,7 @@
 """The two executors share no evaluation code, so each is a check on the other."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -79,3 +81,11 @@ def test_physics_that_needs_several_passes(name):
     structure = Structure(baseline.signals, (*baseline_edges(baseline.signals), Edge(w[0], z[1]), Edge(w[1], z[2])))
     assert [one.gives for one in passes(structure, w)] == [{port} for port in w]
     assert_executors_agree(dynamics_of(baseline, structure, rng, substeps=2), rng)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_implicit_steps_and_states_that_stay_non_negative(seed):
+    baseline, rng = next(each for each in BASELINES.values() if each.signals.continuous), np.random.default_rng(seed)
+    baseline = replace(baseline, nonnegative=baseline.signals.states[:seed])
+    structure = replace(random_structure(baseline.signals, rng, represent=True), timing=(Timing(0, 0.3, "linear"),))
+    assert_executors_agree(replace(dynamics_of(baseline, structure, rng), grading=2 * (seed < 2)), rng)

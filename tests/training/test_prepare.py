@@ -72,9 +72,16 @@ def test_a_stiff_baseline_gets_substeps_and_says_so():
     assert "9 substeps" in problem.notes[0]
 
 
-def test_a_baseline_too_stiff_to_integrate_is_refused():
+def test_a_baseline_that_rings_too_fast_to_integrate_is_refused():
+    ringing = Baseline.continuous(
+        lambda x, u, p: [x[1], 1e12 * (u[0] - x[0])],
+        lambda x, u, p: x[0],
+        states=["p", "v"],
+        inputs=["u"],
+        outputs=["y"],
+    )
     with pytest.raises(InputError, match=r"too stiff.*steady value"):
-        fitted(one_state(lambda x, u, p: [p.a * (u[0] - x[0])], {"a": 1e7}), spring_record(200, 0))
+        fitted(ringing, spring_record(200, 0))
 
 
 def test_too_few_stated_substeps_are_named_as_the_cause():

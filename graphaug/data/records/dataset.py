@@ -1,5 +1,6 @@
 """From the user's sources to the records of a study."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,10 @@ from graphaug.signals import Signals
 ROLES = ("train", "validation", "test")
 # These describe the user's logger, whereas a sheet or a header's line belongs to one file.
 LASTING_SETTINGS = ("time", "time_unit", "date_format", "decimal", "encoding", "group")
+# The search judges a term by its value in the middle of each step, which takes about so many steps in a record.
+FEWEST_STEPS = 40
+# On average, unless the record is short.
+MOST_STEPS_IN_GAP = 4
 
 
 def make_dataset(signals: Signals, train: Any, validation: Any = None, test: Any = None, **settings: Any) -> Dataset:
@@ -60,10 +65,13 @@ def read_dataset(
             notes += dropped
     notes += fitness.review(signals, records, settings.warmup)
     train, validation, test = (tuple(records.get(role, ())) for role in ROLES)
-    first = logs["train"][0].settings
+    first, step = logs["train"][0].settings, rate.period * rate.decimate
+    if settings.sample_time is None and all(record.times is not None for record in train):
+        step = _longest_step(train, step)
+        notes.append(f"The model is integrated to each time in steps of at most {step:.6g} {unit}, its sample time.")
     return Dataset(
         train,
-        rate.period * rate.decimate,
+        step,
         validation,
         test,
         settings.warmup,
@@ -74,6 +82,13 @@ def read_dataset(
         dict(settings.delay or {}),
         unit,
     )
+
+
+def _longest_step(records: Sequence[Record], typical: float) -> float:
+    """Short records get finer steps than their samples. Bursts of samples must not set the pace of a long one."""
+    spans = [float(np.ptp(record.row_times(typical))) for record in records]
+    typical = max(typical, sum(spans) / sum(map(len, records)) / MOST_STEPS_IN_GAP)
+    return typical / max(1, math.ceil(FEWEST_STEPS * typical / float(np.median(spans))))
 
 
 def time_unit(logs: Sequence[RawLog], settings: DataSettings) -> str:

@@ -35,12 +35,12 @@ import numpy as np
 from graphaug import Baseline
 
 
-def {update}(x, u, p):
+def {update}(x, u, p{time}):
     """The {meaning} of each state."""
 {f}
 
 
-def measure(x, u, p):
+def measure(x, u, p{time}):
 {h}
 
 
@@ -100,13 +100,15 @@ def physics_files(model: Model, path: Path) -> dict[Path, bytes]:
         for each in found.constants
     ]
     attributes = {"p": [_attribute(each.name) for each in known], "c": [_attribute(each.name) for each in added]}
+    time = ["t"] if model.baseline.time_name else []
     sides = [f"d{name}/dt" if signals.continuous else f"next {name}" for name in states], signals.outputs
     f, h = (
-        _body(roots, labels, {"x": states, "u": signals.inputs}, attributes)
+        _body(roots, labels, {"x": states, "u": signals.inputs}, attributes | {"t": time})
         for roots, labels in zip((found.rates, found.outputs), sides, strict=True)
     )
     text = _FILE.format(
         mark=MARK,
+        time=f", {time[0]}" if time else "",
         timing="".join(f"\n# {line}".rstrip() for line in timing_lines(model)) + "\n" * bool(timing_lines(model)),
         update="flow" if signals.continuous else "advance",
         meaning="derivative" if signals.continuous else "next value",
@@ -135,7 +137,7 @@ def timing_lines(model: Model) -> list[str]:
 def _body(
     roots: Sequence[Node], labels: Sequence[str], signals: dict[str, Sequence[str]], parameters: dict[str, list[str]]
 ) -> str:
-    taken, lines = set(_RESERVED), []
+    taken, lines = {*_RESERVED, *parameters["t"]}, []
     order = topological(roots)
     local = {group: [_local(name, taken) for name in names] for group, names in signals.items()}
     for group, names in local.items():
@@ -177,6 +179,9 @@ def _keywords(model: Model, states: Sequence[str], known: list[Parameter], added
         numbers = [*map(repr, given), *(f"{value:.4g}" for value in start[len(given) :])]
         remark = "  # as at the start of the training data" * (not given)
         lines.append(f"initial_state=[{', '.join(numbers)}],{remark}")
+    for option in ("nonnegative", "angles"):
+        if chosen := getattr(baseline, option):
+            lines.append(f"{option}=[{', '.join(map(_string, chosen))}],")
     return lines + [f"substeps={baseline.substeps},"] * (baseline.substeps is not None)
 
 

@@ -130,13 +130,13 @@ def typeset(model: Fitted, markup: Markup) -> Typeset:
     states = [spelt[name] for name in structure.state_names]
     own = {*structure.state_names, *signals.inputs}
     constants = [markup.symbol("p", name) if name in own else spelt[name] for name in parameters]
-    late = delays(model)
+    late, time = delays(model), [markup.symbol(model.baseline.time_name or "t")]
     inputs = [
         markup.mark(spelt[name] + _before(markup, model, late[name]), delay_mark(name)) if name in late else spelt[name]
         for name in signals.inputs
     ]
     fresh = (name for i in count(1) if (name := markup.symbol("q", str(i))) not in spelt.values())
-    written = write(found.roots, markup, {"x": states, "u": inputs, "p": constants}, lambda _: next(fresh))
+    written = write(found.roots, markup, {"x": states, "u": inputs, "p": constants, "t": time}, lambda _: next(fresh))
     lefts = [markup.form("rate" if signals.continuous else "next", name) for name in states]
     lefts += [
         markup.symbol("y", name) if name in own or name in parameters else spelt[name] for name in signals.outputs

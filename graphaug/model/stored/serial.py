@@ -4,12 +4,14 @@ Nothing that is read is trusted: the compiled kernels do not check their indices
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
+from graphaug.data.settings import SECONDS
 from graphaug.errors import InputError
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.normalisation import Normalisation, Scaling
+from graphaug.lfr.regimen import Regimen
 from graphaug.model.encoder import Encoder
 from graphaug.model.fitted import Fitted
 from graphaug.model.notes import plain_notes
@@ -23,6 +25,7 @@ from graphaug.structure.structure import Structure
 
 _ENCODER_ARRAYS = ("weights", "bias", "covariance", "noise", "start", "spread")
 _MOST_SAMPLES = 2**31
+_MOST_GRADING = 40
 
 
 def to_json(model: Fitted) -> dict[str, Any]:
@@ -33,6 +36,9 @@ def to_json(model: Fitted) -> dict[str, Any]:
         "structure": model.structure.to_json(),
         "sample_time": float(model.sample_time),
         "substeps": int(model.dynamics.substeps),
+        **({"grading": int(model.dynamics.grading)} if model.dynamics.grading else {}),
+        **({"regimen": asdict(model.dynamics.regimen)} if model.dynamics.regimen != Regimen() else {}),
+        **({"time_unit": model.time_unit} if model.time_unit != "s" else {}),
         "warmup": int(model.warmup),
         "columns": {name: column if isinstance(column, str) else int(column) for name, column in model.columns.items()},
         "reading": dict(model.reading),
@@ -47,6 +53,7 @@ def to_json(model: Fitted) -> dict[str, Any]:
             **{key: to_list(getattr(encoder, key)) for key in _ENCODER_ARRAYS},
             "layers": [[to_list(weights), to_list(biases)] for weights, biases in encoder.layers],
             "measured": [[int(state), int(output)] for state, output in encoder.measured],
+            **({"guessed": True} if encoder.guessed else {}),
         },
         **({"uncertainty": uncertainty_to_json(model.uncertainty)} if model.uncertainty else {}),
     }
@@ -65,6 +72,8 @@ def from_json(stored: Any, original: Baseline | None, modules: Mapping[str, Any]
         _normalisation(stored["normalisation"], baseline.signals),
         float(from_list([stored["sample_time"]], "sample_time", 1, positive=True)[0]),
         _whole(stored["substeps"], "substeps", 1, MAX_SUBSTEPS),
+        _whole(stored.get("grading", 0), "grading", 0, _MOST_GRADING),
+        _regimen(stored["regimen"], baseline) if "regimen" in stored else Regimen(),
     )
     parameters = from_list(stored["parameters"], "parameters", len(baseline.estimated) + structure.parameter_count)
     return Fitted(
@@ -76,7 +85,26 @@ def from_json(stored: Any, original: Baseline | None, modules: Mapping[str, Any]
         _table(stored["reading"], "reading", (str, int, float, bool, list, type(None))),
         plain_notes(stored.get("notes", {})),
         uncertainty_from_json(stored["uncertainty"], dynamics, parameters) if "uncertainty" in stored else None,
+        _time_unit(stored.get("time_unit", "s")),
     )
+
+
+def _regimen(stored: Any, baseline: Baseline) -> Regimen:
+    states, parameters = baseline.signals.states, [parameter.name for parameter in baseline.parameters]
+    known = {"given": parameters, "doses": states, "start": states}
+    if any(
+        not isinstance(stored[kind], list | tuple) or not set(stored[kind]) <= set(own) for kind, own in known.items()
+    ):
+        raise ValueError("its regimen is for another baseline")
+    if type(stored["uneven"]) is not bool or (stored["uneven"] and not baseline.signals.continuous):
+        raise ValueError('"uneven" is not true or false, or is true of a discrete baseline')
+    return Regimen(stored["uneven"], *(tuple(stored[kind]) for kind in known))
+
+
+def _time_unit(stored: Any) -> str:
+    if stored not in SECONDS:
+        raise ValueError('"time_unit" is no unit of time')
+    return str(stored)
 
 
 def _with_modules(structure: Structure, modules: Mapping[str, Any]) -> Structure:
@@ -135,6 +163,7 @@ def _encoder(stored: Any, structure: Structure) -> Encoder:
             (_whole(state, "measured", 0, states - 1), _whole(output, "measured", 0, outputs - 1))
             for state, output in stored["measured"]
         ),
+        guessed=stored.get("guessed") is True,
     )
 
 

@@ -14,7 +14,7 @@ from graphaug.model.executors import executor_for
 from graphaug.model.fitted import Fitted
 from graphaug.model.simulation import Run
 from graphaug.model.trajectory import is_sound, warn_of_divergence
-from graphaug.model.uncertain.filtering import filtered, uncertainty_of
+from graphaug.model.uncertain.filtering import filtered, uncertainty_of, unknown_part
 from graphaug.model.uncertain.kalman import Belief, points_at_once, slopes_along, sweep
 
 
@@ -40,6 +40,9 @@ class Variances(NamedTuple):
     noise: Array
     parameters: Array
 
+    def at(self, rows: Array | slice) -> "Variances":
+        return Variances(self.noise[rows], self.parameters[rows])
+
 
 def bands_around(model: Fitted, outputs: Array, variances: Variances, level: float) -> Bands:
     """Around `outputs` in the user's units. A variance that has overflowed leaves a band with no bounds."""
@@ -60,7 +63,10 @@ def run_variances(model: Fitted, run: Run, u: Array, warmup: Array | None) -> Va
     if warmup is not None:
         seen[: len(warmup)] = ~np.isnan(warmup)
         start = encoder.covariance if 0 < encoder.samples <= len(warmup) and seen.any() else encoder.spread
-    belief, size = Belief.at_start(known.noise, start, known.root.shape[1]), points_at_once(model)
+    belief, size = (
+        Belief.at_start(known.noise, unknown_part(model, start, u), known.root.shape[1]),
+        points_at_once(model),
+    )
     noise, parameters = known.noise.sensor_at(run.outputs), np.zeros(seen.shape)
     for first in range(run.start, len(seen), size):
         rows = slice(first, min(first + size, len(seen)))

@@ -8,7 +8,7 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.errors import InputError
-from graphaug.lfr.drive import driven
+from graphaug.lfr.drive import driven, known_states
 from graphaug.model.fitted import Fitted
 from graphaug.model.history import public_states
 from graphaug.model.simulation import Run, free_run
@@ -50,7 +50,8 @@ def filtered(model: Fitted, noise: NoiseModel, record: Record, measured: int, di
     encodes = 0 < encoder.samples <= measured and not np.isnan(record.y[: encoder.samples]).all()
     first = free_run(model, record.part(0, max(encoder.samples, 1)), encoder.samples * encodes)
     state = np.concatenate([first.states[first.start], np.zeros(len(noise.poles))])
-    belief = Belief.at_start(noise, encoder.covariance if encodes else encoder.spread, directions.shape[1])
+    spread = unknown_part(model, encoder.covariance if encodes else encoder.spread, record.u)
+    belief = Belief.at_start(noise, spread, directions.shape[1])
     shift, covariance, identity = belief.shift[0], belief.covariance[0], np.eye(len(state))
     added = np.diag(np.concatenate([noise.process, noise.renewal]))
     transition, reading = np.diag(np.concatenate([np.zeros(count), noise.poles])), identity[count:].copy()
@@ -77,6 +78,12 @@ def filtered(model: Fitted, noise: NoiseModel, record: Record, measured: int, di
         yield Filtered(row + 1, state, Belief(shift[None], covariance[None]), corrected)
 
 
+def unknown_part(model: Fitted, covariance: Array, u: Array) -> Array:
+    """A covariance of the first state of a run on the channels `u`, less the states that are known there."""
+    free = ~known_states(model.dynamics, u[:1])[0].any(axis=0)
+    return np.asarray(covariance * free * free[:, None])
+
+
 def _solved(matrix: Array, right: Array) -> Array:
     """NaN after a blow-up, which the caller reports."""
     try:
@@ -85,8 +92,8 @@ def _solved(matrix: Array, right: Array) -> Array:
         return np.full(right.shape, np.nan)
 
 
-def filtered_state(model: Fitted, record: Record) -> Array:
-    """The public state at the sample after the record."""
+def filtered_state(model: Fitted, record: Record, inputs: Array) -> Array:
+    """The public state at the sample after the record, whose `inputs` are as they were before any timing."""
     noise = uncertainty_of(model).noise
     with np.errstate(all="ignore"):
         estimates = filtered(model, noise, record, len(record), np.zeros((len(model.parameters), 0)))
@@ -97,4 +104,4 @@ def filtered_state(model: Fitted, record: Record) -> Array:
     if not is_sound(path).all():
         warn_of_divergence("The filter blew up.")
     steps = len(path) - 1
-    return public_states(model, Run(0, path, record.y[:0]), record.u, np.array([steps]), len(record) - steps)[0]
+    return public_states(model, Run(0, path, record.y[:0]), inputs, np.array([steps]), len(record) - steps)[0]

@@ -1,11 +1,12 @@
 """A model as CasADi functions."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from graphaug.errors import InputError
 from graphaug.physics.casadi_symbols import is_casadi
-from graphaug.physics.checks import name_list
+from graphaug.physics.checks import name_list, parameter_shapes
 from graphaug.physics.existing.adapted import Adapted, Existing, measured_states
 
 _ROLES = {"x": "states", "u": "inputs", "p": "parameters", "t": "times"}
@@ -14,8 +15,9 @@ _ROLES = {"x": "states", "u": "inputs", "p": "parameters", "t": "times"}
 def from_casadi(f: Any, h: Any, continuous: bool, keywords: dict[str, Any]) -> Existing:
     keywords = {"states": None, "outputs": None, **keywords}
     parameters = keywords.get("parameters")
+    shapes = parameter_shapes(parameters) if isinstance(parameters, Mapping) else {}
     sizes = {key: len(name_list(keywords.get(_ROLES[key]), _ROLES[key])) for key in "xu"}
-    sizes |= {"p": len(parameters) if isinstance(parameters, Mapping) else 0, "t": 1}
+    sizes |= {"p": sum(map(math.prod, shapes.values())), "t": 1}
     rates = _adapted(f, 0, sizes)
     if h is None and "y" in f.name_out()[1:]:
         return Existing(rates, _adapted(f, f.index_out("y"), sizes), continuous, keywords)

@@ -72,7 +72,9 @@ def _name(symbol: Any) -> Any:
 def _named(keyword: str, given: Any) -> Any:
     if isinstance(given, Mapping):
         return {_name(key): value for key, value in given.items()}
-    listed = keyword in ("states", "inputs", "outputs", "fixed") and isinstance(given, list | tuple)
+    listed = keyword in ("states", "inputs", "outputs", "fixed", "nonnegative", "angles") and isinstance(
+        given, list | tuple
+    )
     return [_name(entry) for entry in given] if listed or getattr(given, "is_Matrix", False) else given
 
 

@@ -21,7 +21,7 @@ from graphaug.structure.wiring import baseline_edges
 def fastest_physics(dynamics: Dynamics, device: str) -> PhysicsMaker:
     """The compiled kernels serve traced physics on the CPU. Linear physics is one matrix product in torch already."""
     baseline = dynamics.baseline
-    if not device.startswith("cpu") or baseline.untraced is not None or is_affine(baseline.f):
+    if not device.startswith("cpu") or baseline.untraced is not None or (is_affine(baseline.f) and not dynamics.floors):
         return Physics
     executor = executor_for(replace(dynamics, structure=Structure(baseline.signals, baseline_edges(baseline.signals))))
     return lambda dynamics, theta: _CompiledPhysics(dynamics, theta, executor)

@@ -55,6 +55,16 @@ class Fit:
     def loss(self) -> float:
         return self.squares / self.count
 
+    @property
+    def free_states(self) -> Array:
+        """The initial states, with 0 for those that are known."""
+        return self.states[:, 0] if self.windows.free is None else self.states[:, 0] * self.windows.free
+
+    @property
+    def freed(self) -> int:
+        """How many initial states are fitted."""
+        return self.states[:, 0].size if self.windows.free is None else int(self.windows.free.sum())
+
 
 def simulate_windows(executor: Executor, parameters: Array, initial: Array, windows: Windows) -> Fit:
     states, outputs = executor.rollout(parameters, initial, windows.u)
@@ -102,7 +112,7 @@ class _Step:
     rounding: float
 
     def cost(self, fit: Fit) -> float:
-        initial, penalty = fit.states[:, 0], self.weights @ (fit.parameters - self.prior.centre) ** 2
+        initial, penalty = fit.free_states, self.weights @ (fit.parameters - self.prior.centre) ** 2
         total = float(fit.squares + penalty + self.state_weight * np.vdot(initial, initial))
         return total if math.isfinite(total) else math.inf
 
@@ -132,7 +142,7 @@ class _Step:
         """The fit after the step at this damping, and the fall in cost that the quadratic model predicts."""
         fit, prior, equations = self.fit, self.prior, self.equations
         gradient = equations.gradient + self.weights * (fit.parameters - prior.centre)
-        state_gradient = equations.state_gradient + self.state_weight * fit.states[:, 0]
+        state_gradient = equations.state_gradient + self.state_weight * fit.free_states
         # Damping is relative to the error, so that it means the same for any amount of data and any level of noise.
         brake, state_brake = damping * fit.squares / prior.scale**2, damping * fit.squares / len(fit.windows)
         reduced = reduce(equations, self.state_weight + state_brake, self.rounding)

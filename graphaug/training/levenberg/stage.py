@@ -122,7 +122,7 @@ def start_windows(progress: Progress, records: Sequence[Record], horizon: int, s
     columns = len(model.parameters) + model.dynamics.structure.state_count
     horizon = min(horizon, MOST_JACOBIAN_ENTRIES // (columns * records[0].y.shape[1]))
     while horizon >= SHORTEST_HORIZON:
-        windows = cut(records, horizon, samples)
+        windows = cut(records, horizon, samples).under(model.dynamics)
         fit = simulate_windows(executor, model.parameters, _initial_states(progress, records, windows), windows)
         sound = (np.abs(fit.residuals).max(axis=(1, 2)) < DIVERGED) & np.isfinite(fit.states[:, 0]).all(axis=1)
         if sound.all():
@@ -147,7 +147,7 @@ def _initial_states(progress: Progress, records: Sequence[Record], windows: Wind
             initial[unknown] = encoder(record.u, filled(record.y), np.maximum(windows.start[unknown], encoder.lag))
         elif unknown.any():
             initial[unknown] = encoder.start
-        guessed |= unknown & (windows.start < max(encoder.lag, 1))
+        guessed |= unknown & ((windows.start < max(encoder.lag, 1)) | (not encoder.lag and not model.dynamics.is_plain))
     if guessed.any():  # These windows have no past to encode, so their own first samples must serve.
         steps = max(model.warmup, 20)
         early = windows[guessed]

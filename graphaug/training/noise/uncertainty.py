@@ -10,7 +10,7 @@ from graphaug.data.record import Record
 from graphaug.errors import TrainingError
 from graphaug.lfr.drive import driven
 from graphaug.model.model import Model
-from graphaug.model.simulation import free_run
+from graphaug.model.simulation import free_run, warmup_rows, wrapped
 from graphaug.model.trajectory import is_sound
 from graphaug.model.uncertain.bands import run_variances
 from graphaug.model.uncertain.filtering import filtered
@@ -60,7 +60,7 @@ def _noise(problem: Problem, model: Model, samples: int) -> tuple[NoiseModel, Ar
     windows, units = replace(fit.windows, weights=None, colour=None), model.dynamics.normalisation
     errors, seen, zero = windows.errors(fit.outputs), windows.observed, -units.y.offset / units.y.scale
     total, count = sum(map(len, problem.train)), model.structure.state_count
-    freed = fit.states[:, 0].size + min(len(model.parameters) * windows.length.sum() / total, fit.count / 2)
+    freed = fit.freed + min(len(model.parameters) * windows.length.sum() / total, fit.count / 2)
     found = estimate_noise(replace(windows, y=fit.outputs), errors, zero=zero, freed=freed)
     counts, level = np.maximum(seen.sum(axis=(0, 1)), 1), np.where(seen, fit.outputs - zero, 0.0) ** 2
     growth = found.growth / np.maximum(level.sum(axis=(0, 1)) / counts, 1e-300)
@@ -136,10 +136,12 @@ def _shortfall(problem: Problem, model: Model, samples: int) -> Array:
         for record in records:
             if room > 0 and len(record) > model.warmup:
                 record = driven(model.dynamics, record.part(0, model.warmup + room))
-                run = free_run(model, record, model.warmup)
-                variances = run_variances(model, run, record.u, record.y[: model.warmup])
-                squares = (run.outputs - record.y) ** 2 + fitted * np.minimum(variances.parameters, variances.noise)
-                ratios = (squares / variances.noise)[model.warmup :]
+                run, warmup = free_run(model, record, model.warmup), warmup_rows(model, record)
+                variances = run_variances(model, run, record.u, record.y[:warmup])
+                squares = wrapped(model.dynamics.periods, run.outputs - record.y) ** 2 + fitted * np.minimum(
+                    variances.parameters, variances.noise
+                )
+                ratios = (squares / variances.noise)[warmup:]
                 total += np.sum(ratios, axis=0, where=np.isfinite(ratios))
                 count += np.isfinite(ratios).sum(axis=0)
                 room -= len(ratios)

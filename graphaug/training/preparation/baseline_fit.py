@@ -18,6 +18,7 @@ from graphaug.training.levenberg.descent import Effort
 from graphaug.training.levenberg.haste import is_late
 from graphaug.training.levenberg.stage import Progress, Stage, advance
 from graphaug.training.noise.loss import Loss
+from graphaug.training.preparation.defaults import steps_per_sample
 from graphaug.training.preparation.first_states import guess_states, needed_substeps, state_scaling
 from graphaug.training.windows import cut
 
@@ -34,7 +35,7 @@ ASTRAY = 10.0
 def nominal(dynamics: Dynamics, records: Sequence[Record], horizon: int, warmup: int, lag: int) -> Progress:
     """The baseline at its nominal values, with its states located and normalised. `dynamics` has them unscaled."""
     parameters = np.array([parameter.nominal for parameter in dynamics.baseline.estimated])
-    windows = cut([driven(dynamics, record) for record in records], horizon, min(32 * horizon, SAMPLES))
+    windows = cut([driven(dynamics, record) for record in records], horizon, min(32 * horizon, SAMPLES)).under(dynamics)
     dynamics, states = guess_states(dynamics, parameters, windows)
     residuals = windows.residuals(executor_for(dynamics).rollout(parameters, states[:, 0], windows.u)[1])
     astray = np.logical_or.accumulate(~(np.abs(residuals) < ASTRAY).all(axis=2), axis=1)
@@ -71,7 +72,7 @@ def refit_baseline(
     dynamics, nominal_values = start.model.dynamics, start.model.parameters
     records = [driven(dynamics, record) for record in records]
     first, *later = horizons if dynamics.traced else horizons[:1]
-    shortest = max(4, 2 * dynamics.structure.state_count)
+    shortest = round(max(4, 2 * dynamics.structure.state_count) * steps_per_sample(records))
     gradual = [shortest, *(h for h in (first // 64, first // 16, first // 4) if h > shortest), first]
 
     def attempt(progress: Progress | None, schedule: Sequence[int], keep_signs: bool = True) -> Progress | None:
@@ -130,7 +131,7 @@ def _steps(progress: Progress) -> int:
 def _finely_integrated(progress: Progress, records: Sequence[Record], most: int) -> Progress:
     """With the substeps that the parameters need now, if the user left them open."""
     model, dynamics = progress.model, progress.model.dynamics
-    if dynamics.baseline.substeps is not None:
+    if dynamics.baseline.substeps is not None or dynamics.grading:
         return progress
     x, u = np.vstack(progress.states), np.vstack([record.u for record in records])
     known = np.flatnonzero(np.isfinite(x).all(axis=1))

@@ -1,5 +1,6 @@
 """What is worked out from the training data unless the user says otherwise."""
 
+import math
 import warnings
 from collections.abc import Sequence
 
@@ -45,11 +46,18 @@ def choose_horizons(records: Sequence[Record], dynamics: Dynamics, settings: Tra
     lag = 1
     while 16 * lag < len(y) and _change(y, lag) - _change(y, 1) < 0.5:
         lag = max(lag + 1, round(1.3 * lag))
-    first = max(USUAL_HORIZON, 8 * dynamics.structure.state_count, min(4 * lag, LONGEST_HORIZON // 20))
+    fewest = max(USUAL_HORIZON, 8 * dynamics.structure.state_count) * steps_per_sample(records)
+    first = max(math.ceil(fewest), min(4 * lag, LONGEST_HORIZON // 20))
     last = min(settings.horizon or 20 * first, len(longest))
-    if settings.horizon is None and 2 * last > len(longest):
+    # Only a window that reaches back to a known start is held to it.
+    started = bool(dynamics.regimen.start) and len(longest) <= LONGEST_HORIZON
+    if settings.horizon is None and (2 * last > len(longest) or started):
         last = len(longest)
     return (*(h for h in (first, 4 * first) if 1.5 * h <= last), last)
+
+
+def steps_per_sample(records: Sequence[Record]) -> float:
+    return sum(map(len, records)) / max(sum(record.samples for record in records), 1)
 
 
 def prediction_horizons(steps: int, settings: TrainingSettings) -> tuple[int, ...]:
@@ -85,8 +93,14 @@ def choose_lag(dynamics: Dynamics, warmup: int, settings: TrainingSettings) -> i
     return settings.encoder_lag
 
 
+def needs_warmup(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) -> bool:
+    """Not if every record's start is known, unless the user asks for one or predictions start in the middle."""
+    known = all(len(record.start) == len(baseline.signals.states) for record in (*dataset.train, *dataset.validation))
+    return dataset.warmup is not None or bool(settings.steps_ahead) or not known
+
+
 def choose_warmup(dataset: Dataset, first_horizon: int, settings: TrainingSettings) -> int:
     if dataset.warmup is not None:
         return dataset.warmup
-    shortest = min(len(record) for record in (*dataset.train, *dataset.validation))
+    shortest = min(record.samples for record in (*dataset.train, *dataset.validation))
     return max(1, min(max(USUAL_HORIZON, first_horizon // 4, (settings.encoder_lag or 0) + 1), shortest // 5))

@@ -1,13 +1,16 @@
 """First contact between a baseline and the data: where its states lie, and how finely it must be integrated."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.errors import InputError
 from graphaug.lfr.dynamics import Dynamics
+from graphaug.lfr.integrators import GRADE
 from graphaug.lfr.normalisation import Scaling
 from graphaug.model.executors import executor_for
 from graphaug.training.encoder_fit import measured_outputs
@@ -17,7 +20,19 @@ from graphaug.training.windows import Windows
 ROUND_VALUES = (0.0, 1.0, 0.01, 100.0, -1.0, 1e4)
 # The largest |eigenvalue| * step. RK4 is stable up to 2.8, but beyond these its error would pass for missing physics.
 DECAY_STEP, OSCILLATION_STEP = 1.2, 0.5
+# A known start or a dose sets the fast modes off in full, so they get this many times the steps.
+AFTER_JUMPS = 2.5
 MOST_SUBSTEPS = 200
+# A sample of implicit steps costs about as much as half this many explicit ones.
+IMPLICIT_FROM = 50
+# The grading with which stiffness is looked for, and the samples of each window in which it is.
+_PROBING, _EARLY = 12, 8
+
+
+class _Attempt(NamedTuple):
+    error: float
+    guess: Array
+    states: Array
 
 
 def guess_states(dynamics: Dynamics, parameters: Array, windows: Windows) -> tuple[Dynamics, Array]:
@@ -27,55 +42,88 @@ def guess_states(dynamics: Dynamics, parameters: Array, windows: Windows) -> tup
     initial state, round numbers and the measured outputs, and keeps whichever simulates the windows best.
     """
     count = dynamics.structure.state_count
-    y = np.where(windows.observed[:, 0], windows.y[:, 0], 0.0)
+    y = np.nan_to_num(np.take_along_axis(windows.y, windows.observed.argmax(axis=1)[:, None], axis=1)[:, 0])
     columns = [np.full(len(windows), value) for value in ROUND_VALUES] + list(dynamics.normalisation.y.restore(y).T)
     options = [np.tile(column[:, None], count) for column in columns]
     if dynamics.baseline.initial_state is not None:
         options.insert(0, np.tile(dynamics.baseline.initial_state, (len(windows), 1)))
 
-    def attempt(guess: Array) -> tuple[float, Array, Array]:
+    def attempt(dynamics: Dynamics, guess: Array) -> _Attempt:
         initial = _matching_outputs(dynamics, parameters, guess, windows.u[:, 0], y)
         states, outputs = executor_for(dynamics).rollout(parameters, initial, windows.u)
         # Capped, so that among guesses that all diverge the one that lasts longest wins.
         errors = np.nan_to_num(np.log1p(np.abs(windows.residuals(outputs))), nan=700.0, posinf=700.0)
-        return float(errors.mean() + 700.0 * np.mean(~np.isfinite(states[:, 1]))), guess, states
+        return _Attempt(float(errors.mean() + 700.0 * np.mean(~np.isfinite(states[:, 1]))), guess, states)
 
-    best = min(map(attempt, options), key=lambda result: result[0])
-    if dynamics.baseline.substeps is None:
-        dynamics = replace(dynamics, substeps=needed_substeps(dynamics, parameters, best[2][:, 0], windows.u[:, 0]))
-        _check_stiffness(dynamics)
-        best = min(map(attempt, options), key=lambda result: result[0])
-    for state in range(count if count > 1 else 0):
-        for option in () if is_late() else options:
-            trial = attempt(np.where(np.arange(count) == state, option, best[1]))
-            best = trial if trial[0] < 0.99 * best[0] else best
-    _check_finite(dynamics, parameters, best[2][:, 0], windows.u[:, 0])
-    return dynamics, best[2]
+    def best_of(dynamics: Dynamics) -> _Attempt:
+        return min((attempt(dynamics, option) for option in options), key=lambda each: each.error)
+
+    def improved(dynamics: Dynamics, best: _Attempt) -> _Attempt:
+        for state in range(count if count > 1 else 0):
+            for option in () if is_late() else options:
+                trial = attempt(dynamics, np.where(np.arange(count) == state, option, best.guess))
+                best = trial if trial.error < 0.99 * best.error else best
+        return best
+
+    best = best_of(dynamics)
+    if dynamics.baseline.substeps is None and dynamics.baseline.signals.continuous:
+        dynamics = _integrated(dynamics, _modes(dynamics, parameters, best.states[:, 0], windows.u[:, 0]))
+        best = best_of(dynamics)
+        if dynamics.traced and (dynamics.grading or not np.isfinite(best.states[:, :_EARLY]).all()):
+            # Stiffness may show only once a fast state has settled, which no explicit step lives to see.
+            probe = replace(dynamics, substeps=1, grading=max(dynamics.grading, _PROBING))
+            x = improved(probe, best_of(probe)).states[:, 1:-1][:, :_EARLY]
+            u = windows.u[:, 1 : 1 + _EARLY].reshape(x[..., 0].size, dynamics.channels)
+            settled = _integrated(dynamics, _modes(dynamics, parameters, x.reshape(-1, count), u))
+            dynamics = (
+                settled if dynamics.grading or settled.grading or settled.substeps > dynamics.substeps else dynamics
+            )
+            best = best_of(dynamics)
+    best = improved(dynamics, best)
+    _check_finite(dynamics, parameters, best.states[:, 0], windows.u[:, 0])
+    return dynamics, best.states
 
 
 def needed_substeps(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> int:
     """The RK4 steps a sample that keep the fastest mode of the flow at the points x, u stable and accurate."""
-    if not dynamics.baseline.signals.continuous:
-        return 1
-    fraction, count = 1e-7, x.shape[1]
-    brief = replace(dynamics, sample_time=fraction * dynamics.sample_time, substeps=1)
+    return _explicit_steps(dynamics, _modes(dynamics, parameters, x, u)) if dynamics.baseline.signals.continuous else 1
+
+
+def _modes(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> Array:
+    """The eigenvalues (points, states) of the flow, per sample, at those points at which it has any."""
+    fraction, count, u = 1e-10 if dynamics.grading else 1e-7, x.shape[1], u.copy()
+    if dynamics.columns.shortfall is not None:
+        u[:, dynamics.columns.shortfall] = 0.0
+    free = replace(dynamics.baseline, nonnegative=()) if dynamics.floors else dynamics.baseline
+    brief = replace(dynamics, baseline=free, sample_time=fraction * dynamics.sample_time, substeps=1, grading=0)
     slopes = (executor_for(brief).linearise(parameters, x, u)[:, :count, :count] - np.eye(count)) / fraction
-    slopes = slopes[np.isfinite(slopes).all(axis=(1, 2))]
-    if not len(slopes):
-        return 1
-    # A quantile, because a square root has a nearly infinite slope at a few points, where a coarse step does no harm.
-    modes = np.linalg.eigvals(slopes)
-    steps = np.maximum(np.abs(modes) / DECAY_STEP, np.abs(modes.imag) / OSCILLATION_STEP).max(axis=1)
-    return max(1, int(np.ceil(min(np.quantile(steps, 0.9), 1e9))))
+    return np.asarray(np.linalg.eigvals(slopes[np.isfinite(slopes).all(axis=(1, 2))]))
 
 
-def _check_stiffness(dynamics: Dynamics) -> None:
-    if dynamics.substeps > MOST_SUBSTEPS:
+def _explicit_steps(dynamics: Dynamics, modes: Array) -> int:
+    jumps = dynamics.regimen.start or dynamics.regimen.doses
+    steps = _usual(np.maximum(np.abs(modes) / DECAY_STEP, np.abs(modes.imag) / OSCILLATION_STEP))
+    return math.ceil(max(1.0, steps, min(AFTER_JUMPS * steps, IMPLICIT_FROM / 2) if jumps else 0.0))
+
+
+def _usual(values: Array) -> float:
+    """A quantile, as a square root has a nearly infinite slope at a few points, where a coarse step does no harm."""
+    return min(float(np.quantile(values.max(axis=1), 0.9)), 1e9) if len(values) else 0.0
+
+
+def _integrated(dynamics: Dynamics, modes: Array) -> Dynamics:
+    """With explicit steps if a few will do. Implicit ones need only follow the modes that ring."""
+    steps, grading = _explicit_steps(dynamics, modes), 0
+    ringing = math.ceil(_usual(np.where(np.abs(modes.imag) > -modes.real, np.abs(modes.imag), 0.0)) / OSCILLATION_STEP)
+    if dynamics.traced and steps > IMPLICIT_FROM * max(1.0, ringing / 4):
+        steps, grading = max(2, 2 * ringing), 2 + math.ceil(math.log(steps, GRADE))
+    if steps > MOST_SUBSTEPS:
         raise InputError(
-            f"The baseline is too stiff for the sample time of {dynamics.sample_time:g} s: its fastest mode needs "
-            f"{dynamics.substeps} Runge-Kutta steps a sample, and the limit is {MOST_SUBSTEPS}. Check the units of the "
+            f"The baseline is too stiff for the sample time of {dynamics.sample_time:g}: its fastest mode needs "
+            f"{steps} Runge-Kutta steps a sample, and the limit is {MOST_SUBSTEPS}. Check the units of the "
             "sample time and the parameters, or replace the fast state by its steady value."
         )
+    return replace(dynamics, substeps=steps, grading=grading)
 
 
 def state_scaling(dynamics: Dynamics, states: Array) -> tuple[Scaling, Array]:
@@ -113,7 +161,7 @@ def _matching_outputs(dynamics: Dynamics, parameters: Array, x: Array, u: Array,
 
 def _check_finite(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> None:
     # Over a vanishing step, one state's NaN cannot yet be blamed on stiffness.
-    brief = replace(dynamics, sample_time=1e-9 * dynamics.sample_time, substeps=1)
+    brief = replace(dynamics, sample_time=1e-9 * dynamics.sample_time, substeps=1, grading=0)
     states, outputs = executor_for(brief).rollout(parameters, x, u[:, None])
     signals = dynamics.baseline.signals
     broken = _mostly_broken(signals.states, states[:, 1]) or _mostly_broken(signals.outputs, outputs[:, 0])

@@ -7,6 +7,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Dataset, Record
+from graphaug.lfr.drive import stepped
 from graphaug.model.model import Model
 from graphaug.model.simulation import normalised
 from graphaug.training.levenberg.stage import settled
@@ -71,7 +72,7 @@ def rewritten(problem: Problem, *, raw: bool) -> Problem:
     values = [(o.value - units.offset[o.output]) / units.scale[o.output] for o in problem.outliers] if raw else None
     train = _written(problem.whole or problem.train, "train", problem.outliers, values)
     if problem.whole:
-        kept, held = hold_out(train, problem.refitted.warmup)
+        kept, held = hold_out(train, problem.refitted)
         return replace(problem, train=kept, validation=held, whole=train)
     return replace(
         problem, train=train, validation=_written(problem.validation, "validation", problem.outliers, values)
@@ -104,7 +105,9 @@ def _written(
     changed = {number: records[number].y.copy() for number in {o.record for o in outliers if o.role == role}}
     for i, outlier in enumerate(outliers):
         if outlier.role == role:
-            changed[outlier.record][outlier.row, outlier.output] = np.nan if values is None else values[i]
+            changed[outlier.record][records[outlier.record].own_rows[outlier.row], outlier.output] = (
+                np.nan if values is None else values[i]
+            )
     return tuple(replace(r, y=changed[number]) if number in changed else r for number, r in enumerate(records))
 
 
@@ -118,8 +121,9 @@ def _unprovoked(heights: Array, record: Record) -> Array:
 
 def _followed(model: Model, records: Sequence[Record], horizon: int) -> list[Array]:
     """The model's outputs over windows that each start from a fitted state; NaN where it diverges."""
+    records = [stepped(model.dynamics, record) for record in records]
     fit = settled(model, records, horizon, None, iterations=1)
     runs, windows = [np.full(record.y.shape, np.nan) for record in records], fit.windows
     for outputs, number, start, length in zip(fit.outputs, windows.record, windows.start, windows.length, strict=True):
         runs[number][start : start + length] = outputs[:length]
-    return runs
+    return [run[record.own_rows] for run, record in zip(runs, records, strict=True)]

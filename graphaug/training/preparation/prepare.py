@@ -9,10 +9,12 @@ import numpy as np
 
 from graphaug.data.record import Dataset, Record
 from graphaug.errors import InputError, TrainingError
+from graphaug.lfr.drive import stepped
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.normalisation import Normalisation, Scaling
+from graphaug.lfr.regimen import Regimen
 from graphaug.model.model import Model
-from graphaug.model.simulation import normalised
+from graphaug.model.simulation import normalised, warmup_rows
 from graphaug.physics.baseline import Baseline
 from graphaug.settings import TrainingSettings
 from graphaug.settings_check import check_names
@@ -30,9 +32,11 @@ from graphaug.training.preparation.defaults import (
     choose_warmup,
     in_few_digits,
     known_timing,
+    needs_warmup,
     prediction_horizons,
     scaling_of,
 )
+from graphaug.training.preparation.experiments import as_run, carried_over, check_trainable, per_record_notes
 from graphaug.training.preparation.outliers import confirmed, outlier_notes, suspects, without
 from graphaug.training.preparation.splitting import assign_folds, default_folds, hold_out
 from graphaug.training.problem import Outlier, Problem
@@ -49,6 +53,7 @@ _HURRIED = (
 def prepare(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) -> Problem:
     """Leave out outliers, split and normalise the data, refit the baseline, and choose how models are judged."""
     _check_weights(baseline, settings)
+    baseline, dataset = as_run(baseline, dataset, settings)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         suspected = {} if is_plain(settings) else suspects(dataset)
         problem, outliers = _prepared(baseline, without(dataset, tuple(suspected)), settings), tuple(sorted(suspected))
@@ -65,6 +70,8 @@ def prepare(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) ->
 def prepare_further(model: Model, dataset: Dataset, settings: TrainingSettings) -> Problem:
     """The problem of training `model` on, in its own normalisation. It stands in for the refitted baseline."""
     _check_weights(model.baseline, settings)
+    model, dataset = carried_over(model, dataset, settings)
+    check_trainable(model.dynamics, settings.optimiser)
     problem = divide(model, dataset, settings)
     if is_plain(settings):
         return problem
@@ -94,7 +101,7 @@ def _prepared(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) 
         # A model whose fast errors are its own fault can also seem to predict the input. Whitening then ruins it.
         misled = not problem.steps_ahead and loses_the_data(problem, last.model, again.model)
         problem = plain if misled else replace(problem, refitted=again.model)
-    model = replace(problem.refitted, columns=dataset.columns, reading=dataset.reading)
+    model = replace(problem.refitted, columns=dataset.columns, reading=dataset.reading, time_unit=dataset.time_unit)
     if is_late():
         problem = replace(problem, notes=(*problem.notes, _HURRIED))
     if not problem.steps_ahead:
@@ -115,7 +122,8 @@ def _examined(problem: Problem, early: Progress, scouting: bool = True) -> tuple
     if early.fit and has_feedback(early.fit.windows, early.fit.outputs, len(early.model.input_names)):
         note = "The inputs react to the outputs, as under feedback, so the errors are whitened by a model of the noise."
         problem = replace(problem, feedback=True, notes=(*problem.notes, note))
-    if problem.steps_ahead is None and (chosen := choose_steps(problem, early, scouting)):
+    started = early.model.dynamics.regimen.start and not early.model.warmup
+    if problem.steps_ahead is None and not started and (chosen := choose_steps(problem, early, scouting)):
         steps, cause, witness = chosen
         note = (
             f"A free run means nothing here, because {cause}. Models are trained and judged by predictions of up to "
@@ -128,7 +136,7 @@ def _examined(problem: Problem, early: Progress, scouting: bool = True) -> tuple
 
 def _naming(problem: Problem, dataset: Dataset, outliers: tuple[Outlier, ...]) -> Problem:
     notes = outlier_notes(dataset, outliers, problem.refitted.output_names)
-    return replace(problem, outliers=outliers, notes=(*notes, *problem.notes))
+    return replace(problem, outliers=outliers, notes=(*notes, *problem.notes, *per_record_notes(problem.refitted)))
 
 
 def _check_weights(baseline: Baseline, settings: TrainingSettings) -> None:
@@ -140,7 +148,7 @@ def _check_weights(baseline: Baseline, settings: TrainingSettings) -> None:
 
 def nominal_model(baseline: Baseline, dataset: Dataset) -> tuple[Model, tuple[str, ...]]:
     """The baseline at its nominal parameters, with an encoder, and what there is to say about it."""
-    start, records, _ = _begin(baseline, dataset, TrainingSettings())
+    start, records, _ = _begin(*as_run(baseline, dataset, TrainingSettings()), TrainingSettings())
     return replace(start.model, columns=dataset.columns, reading=dataset.reading), _remarks(
         start.model, start.model, records
     )
@@ -148,25 +156,23 @@ def nominal_model(baseline: Baseline, dataset: Dataset) -> tuple[Model, tuple[st
 
 def divide(model: Model, dataset: Dataset, settings: TrainingSettings, horizons: Sequence[int] = ()) -> Problem:
     """The problem of training on `dataset` in the normalisation of `model`."""
-    scalings, warmup = model.dynamics.normalisation, model.warmup
-    train = tuple(normalised(scalings, record) for record in dataset.train)
-    validation = tuple(normalised(scalings, record) for record in dataset.validation)
-    _check_scorable(train, "training", warmup)
+    train, validation = _as_steps(model.dynamics, dataset.train), _as_steps(model.dynamics, dataset.validation)
+    _check_scorable(train, "training", model)
     horizons = tuple(horizons) or choose_horizons(train, model.dynamics, settings)
     timing = known_timing(model.baseline, dataset)
     problem = Problem(
         model, train, validation, settings, horizons, steps_ahead=settings.steps_ahead, timing=timing, hold=dataset.hold
     )
     if validation:
-        _check_scorable(validation, "validation", warmup)
+        _check_scorable(validation, "validation", model)
         return problem
     by_lm = model.dynamics.traced and settings.optimiser in ("auto", "lm")
     folds = settings.folds or (default_folds(train) if by_lm else 1)
     if folds > 1:
         note = f"No validation data is given, so losses come from {folds}-fold cross-validation on the training data."
-        return replace(problem, folds=assign_folds(train, warmup, folds), notes=(note,))
-    kept, held = hold_out(train, warmup)
-    _check_scorable(held, "held-out", warmup)
+        return replace(problem, folds=assign_folds(train, [warmup_rows(model, r) for r in train], folds), notes=(note,))
+    kept, held = hold_out(train, model)
+    _check_scorable(held, "held-out", model)
     note = "No validation data is given, so a fifth of the training data is held out"
     note += ", and the winner is refitted on all." if by_lm else "."
     return replace(problem, train=kept, validation=held, whole=train, notes=(note,))
@@ -182,26 +188,34 @@ def _begin(
         baseline.signals, baseline_edges(baseline.signals), name="baseline", timing=known_timing(baseline, dataset)
     )
     dynamics = Dynamics(baseline, alone, scalings, dataset.sample_time, baseline.substeps or 1)
-    records = [normalised(scalings, record) for record in dataset.train]
+    dynamics = replace(dynamics, regimen=Regimen().covering((*dataset.train, *dataset.validation)))
+    check_trainable(dynamics, settings.optimiser)
+    records = list(_as_steps(dynamics, dataset.train))
     horizons = choose_horizons(records, dynamics, settings)
     warmup = choose_warmup(dataset, horizons[0], settings)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        start = nominal(dynamics, records, horizons[0], warmup, 0)
+        start = nominal(dynamics, records, horizons[0], warmup * needs_warmup(baseline, dataset, settings), 0)
         lag = choose_lag(start.model.dynamics, warmup, settings)
         return rescaled(start, records, lag), records, horizons
 
 
-def _check_scorable(records: Sequence[Record], role: str, warmup: int) -> None:
-    if sum(np.count_nonzero(~np.isnan(record.y[warmup:])) for record in records) < 2:
+def _as_steps(dynamics: Dynamics, records: Sequence[Record]) -> tuple[Record, ...]:
+    return tuple(stepped(dynamics, normalised(dynamics.normalisation, record)) for record in records)
+
+
+def _check_scorable(records: Sequence[Record], role: str, model: Model) -> None:
+    if sum(np.count_nonzero(~np.isnan(record.y[warmup_rows(model, record) :])) for record in records) < 2:
         raise InputError(
-            f"The {role} data has no measured outputs after the warm-up of {warmup} samples; its longest record has "
-            f"{max(map(len, records), default=0)}. Lower warmup, or give longer records."
+            f"The {role} data has no measured outputs after the warm-up of {model.warmup} samples; its longest record "
+            f"has {max((record.samples for record in records), default=0)}. Lower warmup, or give longer records."
         )
 
 
 def _stiffness(model: Model) -> tuple[str, ...]:
     substeps = model.dynamics.substeps
-    if model.baseline.substeps is None and substeps > 1:
+    if model.dynamics.grading:
+        return ("The baseline is very stiff at this sample time, so it is integrated by implicit steps.",)
+    if model.baseline.substeps is None and substeps > 1 and model.dynamics.is_plain:
         return (f"The baseline is stiff at this sample time, so each sample takes {substeps} substeps.",)
     return ()
 

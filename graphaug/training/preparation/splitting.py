@@ -7,6 +7,8 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
+from graphaug.model.fitted import Fitted
+from graphaug.model.simulation import warmup_rows
 
 HELD_OUT = 0.2
 # With fewer samples than this, a fifth of them says too little, and training needs them all.
@@ -18,39 +20,61 @@ SHORTEST_BLOCK, MOST_BLOCKS_IN_FOLD = 40, 3
 
 
 def default_folds(records: Sequence[Record]) -> int:
-    return DEFAULT_FOLDS if sum(map(len, records)) < SHORT_DATA else 1
+    return DEFAULT_FOLDS if sum(record.samples for record in records) < SHORT_DATA else 1
 
 
-def hold_out(records: Sequence[Record], warmup: int) -> tuple[tuple[Record, ...], tuple[Record, ...]]:
+def hold_out(records: Sequence[Record], model: Fitted) -> tuple[tuple[Record, ...], tuple[Record, ...]]:
     """(train, validation): the end of each record validates, or every fifth record where they are many and short."""
-    every = round(1 / HELD_OUT)
-    if len(records) >= every and HELD_OUT * np.median([len(record) for record in records]) < FEWEST_HELD_OUT:
+    every, typical = round(1 / HELD_OUT), np.median([record.samples for record in records])
+    if len(records) >= every and HELD_OUT * typical < FEWEST_HELD_OUT and not model.baseline.per_record:
         return tuple(r for i, r in enumerate(records, 1) if i % every), tuple(records[every - 1 :: every])
-    cuts = [max(warmup, round(len(record) * (1 - HELD_OUT))) for record in records]
-    pairs = list(zip(records, cuts, strict=True))
-    # A validation record takes its warm-up from the training samples before it, so that none of it is spent on that.
-    validation = tuple(record.part(cut - warmup, len(record)) for record, cut in pairs if cut < len(record))
-    return tuple(record.part(0, cut) for record, cut in pairs), validation
+    train, validation = [], []
+    for record in records:
+        rows = _sample_rows(record)
+        warmup = int(np.searchsorted(rows, warmup_rows(model, record)))
+        kept = max(warmup, round(len(rows) * (1 - HELD_OUT)))
+        train.append(record.part(0, rows[kept] if kept < len(rows) else len(record)))
+        if kept < len(rows) and record.start and not warmup:
+            validation.append(
+                replace(record, y=np.where(np.arange(len(record))[:, None] < rows[kept], np.nan, record.y))
+            )
+        elif kept < len(rows):
+            # Its warm-up is the training samples before it, so that none of it is spent on that.
+            validation.append(record.part(rows[kept - warmup], len(record)))
+    return tuple(train), tuple(validation)
 
 
-def assign_folds(records: Sequence[Record], warmup: int, count: int) -> tuple[Array, ...]:
+def _sample_rows(record: Record) -> Array:
+    return np.arange(len(record)) if record.times is None else np.flatnonzero(~np.isnan(record.y).all(axis=1))
+
+
+def assign_folds(records: Sequence[Record], warmups: Sequence[int], count: int) -> tuple[Array, ...]:
     """For each sample, the fold that holds it out: whole records if there are enough, or else blocks in turn.
 
-    Warm-up samples get -1, since they are never scored.
+    A record with parameters of its own is never held out whole, as nothing would then tell them. The rows of each
+    record's warm-up get -1, since they are never scored.
     """
     from sklearn.model_selection import GroupKFold, KFold
 
-    owner = np.concatenate([np.full(len(record), number) for number, record in enumerate(records)])
-    scored = np.flatnonzero(np.concatenate([np.arange(len(record)) >= warmup for record in records]))
-    if len(set(owner[scored])) >= count:
-        splits = GroupKFold(count).split(scored, groups=owner[scored])
-    else:
-        blocks = count * int(np.clip(len(scored) // (count * SHORTEST_BLOCK), 1, MOST_BLOCKS_IN_FOLD))
-        splits = KFold(min(blocks, len(scored))).split(scored)
+    rows = [own[own >= warmup] for own, warmup in zip(map(_sample_rows, records), warmups, strict=True)]
+    owner = np.repeat(np.arange(len(records)), list(map(len, rows)))
     folds = np.full(len(owner), -1)
-    for fold, (_, held) in enumerate(splits):
-        folds[scored[held]] = fold % count
-    return tuple(folds[owner == number] for number in range(len(records)))
+    if records[0].member is not None:
+        blocks = count * MOST_BLOCKS_IN_FOLD
+        turns = [np.arange(len(own)) * min(blocks, len(own)) // max(len(own), 1) + i for i, own in enumerate(rows)]
+        folds = np.concatenate(turns) % count
+    else:
+        blocks = count * int(np.clip(len(owner) // (count * SHORTEST_BLOCK), 1, MOST_BLOCKS_IN_FOLD))
+        by_record = len(set(owner)) >= count
+        splits = (
+            GroupKFold(count).split(owner, groups=owner) if by_record else KFold(min(blocks, len(owner))).split(owner)
+        )
+        for fold, (_, held) in enumerate(splits):
+            folds[held] = fold % count
+    assigned = tuple(np.full(len(record), -1) for record in records)
+    for number, own in enumerate(rows):
+        assigned[number][own] = folds[owner == number]
+    return assigned
 
 
 def beside_fold(records: Sequence[Record], folds: Sequence[Array], fold: int) -> tuple[Record, ...]:
