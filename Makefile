@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := build/lowest
 
-.PHONY: install demo test lint types picture
+.PHONY: install demo test lowest lowest-install lint types picture
 
 install: .venv/installed
 
@@ -15,6 +16,17 @@ demo: install
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The tests on the lowest versions that pyproject.toml admits. On Linux the lowest torch is a CUDA build of several GB:
+# KEEP="torch sympy" leaves it, and the SymPy that it dictates, as `make install` has them.
+lowest: lowest-install
+	$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile
+
+lowest-install:
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) .ci/lowest.py $(KEEP) > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[dev]"
+	$(LOWEST)/bin/pip check
 
 picture: install
 	run=$$(mktemp -d)/demo && $(BIN)/graphaug demo --out "$$run" && \
