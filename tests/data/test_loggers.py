@@ -116,10 +116,10 @@ def test_matlab_tables(tmp_path, version):
     for variables, sample_time in (({"log": frame}, 0.5), ({"rig": {"log": frame}}, 0.5), ({"log": timetable}, 1)):
         matio.save_to_mat(path, variables, version=version)
         assert_is_the_log(read(path), sample_time)
-    matio.save_to_mat(
-        path, {"log": pd.concat([frame.assign(run=name) for name in "ab"], ignore_index=True)}, version=version
-    )
-    assert_is_the_log(read({"file": path, "group": "run", "groups": ["b"]}))
+    runs = pd.concat([frame.assign(run=name) for name in "ab"], ignore_index=True)
+    for kind in ("string", object):  # MATLAB's strings, and its cell arrays of text
+        matio.save_to_mat(path, {"log": runs.astype({"run": kind})}, version=version)
+        assert_is_the_log(read({"file": path, "group": "run", "groups": ["b"]}))
 
 
 @pytest.mark.parametrize(

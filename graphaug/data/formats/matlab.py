@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from graphaug.arrays import Array
 from graphaug.data.files import check_expanded
 from graphaug.data.formats.frames import frame_table, is_frame
 from graphaug.data.formats.named_arrays import DEEPEST_STRUCT, arrays_table
@@ -52,7 +53,7 @@ def _with_objects(path: Path, name: str) -> Table | None:
 def _simplified(value: Any, unread: list[Any], depth: int) -> Any:
     """Tables and structs as dicts and cells as lists, as SciPy gives them. Other objects go to `unread`."""
     if is_frame(value):
-        return {column.label: column.values for column in frame_table("table", value).columns}
+        return {column.label: _without_cells(column.values) for column in frame_table("table", value).columns}
     if type(value) is not np.ndarray or depth > DEEPEST_STRUCT:
         unread.append(value)
         return None
@@ -63,6 +64,13 @@ def _simplified(value: Any, unread: list[Any], depth: int) -> Any:
     else:
         return value.item() if value.dtype.kind in "UT" and value.size == 1 else value.squeeze()
     return items[0] if len(items) == 1 else items
+
+
+def _without_cells(column: Array) -> Array:
+    """A table's column of text is often a cell array, with each text in an array of its own."""
+    if column.dtype.kind != "O" or not all(isinstance(cell, np.ndarray) and cell.size <= 1 for cell in column):
+        return column
+    return np.array([cell.item() if cell.size else "" for cell in column], dtype=object)
 
 
 def _is_object(value: Any) -> bool:
