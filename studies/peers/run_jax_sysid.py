@@ -17,7 +17,7 @@ from scipy.optimize import least_squares
 from scipy.signal import dlsim
 
 # The best of the settings tried on the validation record. Without Adam, L-BFGS stalls far from the chain's target.
-ADAM_STEPS = {"chain": 500, "pendulum": 0}
+ADAM_STEPS = {"chain": 500, "pendulum": 100}
 MEMORY = 200
 CHECK_EVERY = {"chain": 25, "pendulum": 2}
 
