@@ -20,7 +20,8 @@ def propagate(values: Array, entries: Array, states: int, outputs: int, inputs: 
     starts = np.searchsorted(rows, np.arange(states + outputs + 1))
     s = aligned(2 * (states + signals) * width, np.float32)
     out = aligned(windows * steps * outputs * width, np.float32, np.empty).reshape(windows, steps, outputs, width)
-    _propagate(values, starts, columns * width, numbers, np.ascontiguousarray(inputs, np.float32), s, out, backward)
+    values, inputs = (np.ascontiguousarray(each, np.float32) for each in (values, inputs))
+    _propagate(values, starts, columns * width, numbers, inputs, s, out, backward)
     return out
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from graphaug.compiled.responses import WIDTH, low_pass
+from graphaug.compiled.responses import WIDTH, low_pass, propagate
 from graphaug.data.record import Dataset, Record
 from graphaug.growth import screening
 from graphaug.growth.features import make_features
@@ -94,3 +94,16 @@ def test_the_filters_are_those_of_scipy():
     for filtered, pole in zip(real + 1j * imaginary, poles, strict=True):
         expected = signal[:, :1] + lfilter([0, 1 - pole], [1, -pole], signal - signal[:, :1])
         np.testing.assert_allclose(filtered, expected, atol=1e-5)
+
+
+def test_propagating_is_the_recursion_whatever_the_order_of_the_values_in_memory():
+    rng = np.random.default_rng(0)
+    matrices, inputs = rng.uniform(-0.4, 0.4, (2, 9, 4, 5)), rng.normal(size=(2, 9, 2, WIDTH))
+    entries = np.column_stack([*np.indices((4, 5)).reshape(2, -1), np.arange(20)])
+    found, state = (
+        propagate(np.asfortranarray(matrices.reshape(2, 9, 20)), entries, 3, 1, inputs),
+        np.zeros((2, 3, WIDTH)),
+    )
+    for k in range(9):
+        state, expected = np.split(matrices[:, k] @ np.concatenate([state, inputs[:, k]], axis=1), [3], axis=1)
+        np.testing.assert_allclose(found[:, k], expected, atol=1e-5)
