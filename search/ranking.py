@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 from graphaug.search.candidate import Candidate
 from graphaug.settings import SearchSettings
+from graphaug.structure.canonical import identity
+from graphaug.structure.structure import Structure
 from graphaug.training.trained import Score
 
 # A long simulation may be this many times worse than validation by chance, or because an integrator gathers noise.
@@ -23,6 +25,8 @@ EXACT = 1e-12
 CONNECTION_CHARGE = 3
 # One wild segment can make a standard error as large as the loss itself. This share more loss is worse in any case.
 EVIDENT = 0.25
+# No luck makes a loss this many times lower, however short the data.
+BEYOND_LUCK = 2.0
 
 
 def drifts(score: Score) -> bool:
@@ -87,7 +91,13 @@ def pareto_front(
     return front
 
 
-def recommend(candidates: Iterable[Candidate], settings: SearchSettings) -> Candidate | None:
+def recommend(
+    candidates: Iterable[Candidate], settings: SearchSettings, complete: Structure | None = None
+) -> Candidate | None:
+    """`complete` is the structure of an explanation that leaves only white noise, which no further term can lower.
+
+    What beats that in validation is almost always lucky, and extrapolates worse.
+    """
     scored, cap = _scored(candidates), settings.max_parameters
     scored = [pair for pair in scored if cap is None or pair[0].parameters <= cap] or scored
     scored = [pair for pair in scored if not blows_up(pair[1])] or scored
@@ -99,16 +109,25 @@ def recommend(candidates: Iterable[Candidate], settings: SearchSettings) -> Cand
     if settings.rule == "bic":
         count = max(lowest.samples / lowest.correlation, 2.0)
         return min(scored, key=lambda p: count * math.log(ranking_loss(p[1])) + p[0].parameters * math.log(count))[0]
+    if whole := [pair for pair in scored if complete and identity(pair[0].structure) == identity(complete)]:
+        candidate, score = min(whole, key=lambda pair: ranking_loss(pair[1]))
+        if score.judged < BEYOND_LUCK * max(lowest.judged, EXACT):
+            return candidate
     front = _scored(pareto_front((candidate for candidate, _ in scored), ranking_loss))
     contenders = [candidate for candidate, score in front if not clearly_worse(score, lowest)]
     return min(contenders, key=complexity, default=best)
 
 
 def complexity(candidate: Candidate) -> int:
-    """Parameters, with a charge for each learned connection: one more unit is simpler than a new thing to explain."""
-    edges = candidate.structure.edges
+    """Parameters, with a charge for each learned connection: one more unit is simpler than a new thing to explain.
+
+    A formula reads as one thing, however it is wired.
+    """
+    structure = candidate.structure
+    formulas = {block.name for block in structure.blocks if block.formula}
+    edges = [edge for edge in structure.edges if not formulas & {edge.source.block, edge.target.block}]
     connections = sum(edge.weight is None or edge.source.learned or edge.target.learned for edge in edges)
-    return candidate.parameters + CONNECTION_CHARGE * connections
+    return candidate.parameters + CONNECTION_CHARGE * (connections + len(formulas))
 
 
 def hypervolume(points: Iterable[tuple[float, float]], reference: tuple[float, float]) -> float:

@@ -1,11 +1,14 @@
 """An account: a set of terms, with the states and the constants that it has on the bench."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.library.terms import Term
+from graphaug.explain.library.terms import Term, indices_of
+from graphaug.explain.precision import errors_of, information_of
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.executor import Executor
 from graphaug.training.levenberg.descent import Fit
@@ -72,6 +75,18 @@ class Account(Start):
     @property
     def has_last_resort(self) -> bool:
         return any(term.is_last_resort for term in self.terms)
+
+    @cached_property
+    def certainties(self) -> dict[Term, float]:
+        """For each term, the square of its gain over its standard error, with the shapes of all terms as they are."""
+        return self.certainties_by(information_of(self.executor, self.fit, self.fit.windows), self.fit.parameters)
+
+    def certainties_by(self, information: Array, parameters: Array) -> dict[Term, float]:
+        count, own = len(self.physical), zip(self.terms, indices_of(self.dynamics, self.terms), strict=True)
+        gains = {term: indices["c"] for term, indices in own if "c" in indices}
+        kept = [*range(count), *gains.values()]
+        ratios = (parameters[kept] / errors_of(information[np.ix_(kept, kept)], count))[count:]
+        return dict.fromkeys(self.terms, math.inf) | dict(zip(gains, (ratios**2).tolist(), strict=True))
 
     @property
     def errors(self) -> Array:

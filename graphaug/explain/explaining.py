@@ -34,7 +34,7 @@ LONG_ENOUGH = 800
 # A noise model can whiten smooth errors until nothing is left of them but a sensor's last digits, and the best term
 # is then one that mends those. So details below this share of the baseline's error do not count.
 FINEST = 0.02
-# A constant that is known to no better than this share of itself does not pin its formula down.
+# A gain that is known to no better than this share of itself does not pin its formula down.
 VAGUE = 0.25
 # Enough for three or four terms.
 NEARBY_FITS = 70
@@ -52,12 +52,13 @@ class Halt(Exception):
 class Explained:
     """`start` is the explanation's model without what validation holds out, for the search to build on.
 
-    It is `exhausted` if its errors look like chance to every further term.
+    It is `exhausted` if its errors look like chance to every further term, and `white` if they are uncorrelated.
     """
 
     explanation: Explanation
     start: Model
     exhausted: bool
+    white: bool
 
 
 def explain(
@@ -87,9 +88,11 @@ def explain(
                     publish(_Writer(selection, leader, draft, time_unit, complete=False).explanation())
             complete = True
         chosen = with_whole_delays(selection.fitter, selection.best, selection.prices)
-        finished = finish(selection.fitter, chosen, selection.floor)
+        exhausted = complete and selection.exhausted
+        finished = finish(selection.fitter, chosen, selection.floor, exhausted)
         explanation = _Writer(selection, chosen, finished, time_unit, complete).explanation()
-        return Explained(explanation, finished.validated, complete and selection.exhausted)
+        white = not chosen.is_structured and not explanation.scant
+        return Explained(explanation, finished.validated, exhausted, white)
 
 
 def begin(
@@ -203,8 +206,7 @@ class _Writer:
             " with ".join([*map(self._brief, terms[:2]), *["more"] * (len(terms) > 2)])
             for terms in self._jury.rivals(compared)
         )
-        main = next((name for name in ("c", *errors) if name in errors), None)
-        pinned = main is None or (errors[main] or math.inf) < VAGUE * abs(term.values[main])
+        pinned = self._chosen.certainties[compared] > self._selection.prices.dearness / VAGUE**2
         factor = self._dynamics.sample_time if term.family == DELAY else 1.0
         values = {} if term.family == NETWORK else term.values
         return Step(

@@ -15,12 +15,11 @@ from graphaug.explain.bench import Bench
 from graphaug.explain.fitting import FINE, Fitter
 from graphaug.explain.library.families import DELAY
 from graphaug.explain.library.terms import Term
+from graphaug.explain.precision import errors_of, information_of
 from graphaug.explain.prices import Prices
 from graphaug.model.model import Model
 from graphaug.structure.formula import Constant
-from graphaug.training.levenberg.normal_equations import accumulate, reduce
 from graphaug.training.noise.uncertainty import with_uncertainty
-from graphaug.training.prior import STATE_SCALE
 from graphaug.training.trainer import train
 from graphaug.training.validation import score
 
@@ -53,11 +52,12 @@ def with_whole_delays(fitter: Fitter, account: Account, prices: Prices) -> Accou
     return account
 
 
-def finish(fitter: Fitter, account: Account, floor: Array) -> Finished:
+def finish(fitter: Fitter, account: Account, floor: Array, exhausted: bool) -> Finished:
+    """An account is `exhausted` if no further term could explain any of its errors, which are then disturbances."""
     problem = fitter.problem
     fitter, account = _on_all(fitter, account, floor, fitter.bench.records)
     validation = score(problem, model := fitter.model(account))
-    if account.noise.coloured and problem.settings.noise == "auto" and not problem.feedback:
+    if account.noise.coloured and problem.settings.noise == "auto" and not (problem.feedback or exhausted):
         plain = fitter.plain()
         other = plain.fit(account, account.level, None, FINE)
         if other is not None:
@@ -94,31 +94,9 @@ def _on_all(fitter: Fitter, account: Account, floor: Array, records: Sequence[Re
 
 
 def standard_errors(fitter: Fitter, account: Account, dispersion: float) -> Array:
-    """Of every parameter; infinite where the data does not see it. Correlated errors are allowed for, however fitted.
-
-    Where only ratios of physical parameters show, as of all masses and forces, the constants' errors are those at
-    the present scale.
-    """
-    fit, count = account.fit, len(account.physical)
-    windows = fitter.noise_of(fit, coloured=True).windows
-    equations = accumulate(account.executor, fit.parameters, fit.states, windows, fit.residuals, single=False)
-    information = reduce(equations, 1 / STATE_SCALE**2, rounding=0.0).hessian / dispersion
-    errors = _errors(information)
-    free = np.ones(len(errors), bool)
-    physical = _errors(information[:count, :count])
-    while not np.isfinite(physical).all():
-        free[np.flatnonzero(free[:count])[np.argmax(physical)]] = False
-        physical = _errors(information[:count, :count][np.ix_(free[:count], free[:count])])
-    errors[count:] = _errors(information[np.ix_(free, free)])[free[:count].sum() :]
-    return errors
-
-
-def _errors(information: Array) -> Array:
-    scale = np.sqrt(np.maximum(np.diag(information), 1e-300))
-    values, vectors = np.linalg.eigh(np.nan_to_num(information / scale / scale[:, None]))
-    variance = (vectors**2 / np.maximum(values, 1e-13)).sum(axis=1)
-    # So many times the variance with all else known is a direction that the data does not see.
-    return np.where(variance < 1e7, np.sqrt(variance) / scale, np.inf)
+    """Of every parameter. Correlated errors are allowed for, however the account was fitted."""
+    windows = fitter.noise_of(account.fit, coloured=True).windows
+    return errors_of(information_of(account.executor, account.fit, windows) / dispersion, len(account.physical))
 
 
 def ordered(fitter: Fitter, account: Account) -> tuple[list[Term], list[Array]]:

@@ -1,35 +1,46 @@
 """The accounts that were fitted on one set of windows, and which of them lead."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import islice
 
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account
+from graphaug.explain.disturbed import Disturbed
 from graphaug.explain.library.terms import Term
-from graphaug.explain.prices import Prices
+from graphaug.explain.prices import CHANCE, Prices
 
 Key = frozenset[Term]
 
 # While errors keep a structure, small steps may be shadows of what is still missing. A step then has to remove this
 # share of what all steps remove: of the plain error, or else of the innovations, where small things loom large.
-MINOR_IN_SIZE, MINOR_IN_INNOVATIONS = 0.02, 0.1
+# A formula that is rarer than this has to show in the plain error.
+MINOR_IN_SIZE, MINOR_IN_INNOVATIONS, RARE = 0.02, 0.1, 5.0
 # The search looks this many terms beyond the best account.
 AHEAD = 2
 # And follows a minor step only if that leaves at most this share of the innovations: it may be on its way to noise.
 PROMISING = 0.5
 # A plainer account does as well if, besides, it leaves less than this many times the squared error.
 AS_WELL = 2.0
+# The second opinion chooses among this many accounts beside the best, whose cost is this near.
+PEERS, NEAR = 3, 30.0
 
 
 class Pool:
-    """`prices` follow what was seen of the errors, and `plain` are those of white noise."""
+    """`prices` follow what was seen of the errors, and `plain` are those of white noise.
 
-    def __init__(self, account: Account, plain: Prices) -> None:
+    `examine` gives the second opinion on an account, if there can be one.
+    """
+
+    def __init__(self, account: Account, plain: Prices, examine: Callable[[Account], Disturbed | None]) -> None:
         self.accounts = {account.key: account}
         self.plain = self.prices = plain
         self._resorts = False
+        self._examine = cache(examine)
         self._leaders: tuple[Account, Account] | None = None
 
     def __contains__(self, key: Key) -> bool:
@@ -62,6 +73,13 @@ class Pool:
         """The best account if errors were as chance has them. Only by building on it does one learn that they are."""
         return self._lead()[1]
 
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether nothing beats the best account even at the prices of chance, but what disturbances could feign."""
+        best = self.best
+        cheaper = (a for a in self if best.key < a.key and self.plain.cost(a) < self.plain.cost(best))
+        return not any(self._withstands(account) for account in islice(cheaper, 2 * PEERS))
+
     def contenders(self) -> list[Account]:
         """The accounts that could have been told, cheapest first."""
         return [account for account in self if self.admits(account) and self._is_lean(account, self.prices)]
@@ -76,7 +94,8 @@ class Pool:
     def _lead(self) -> tuple[Account, Account]:
         if self._leaders is None:
             ranked = [account for account in self if self.admits(account)] or list(self)
-            best = next((account for account in ranked if self._is_lean(account, self.prices)), ranked[0])
+            told = (a for a in ranked if self._is_lean(a, self.prices) and self._withstands(a))
+            best = next(told, ranked[0])
             ahead = [account for account in ranked if len(account.terms) <= len(best.terms) + AHEAD]
             hopeful = [a for a in ahead if a is best or self._is_lean(a, self.plain) or self._is_promising(a, best)]
             shadows = best.is_structured and any(map(self._has_minor, ranked[: ranked.index(best)]))
@@ -84,8 +103,39 @@ class Pool:
                 best = self._plainest(best, ranked, math.inf)
             elif shadows:
                 best = self._plainest(best, ranked, AS_WELL)
-            self._leaders = best, min(hopeful, key=self.plain.cost)
+            elif best.is_structured and best.terms and self._examine(best):
+                # Nothing seems to be missing, so the errors are disturbances, and the second opinion is the better.
+                most = self.prices.cost(best) + NEAR
+                peers = (a for a in ranked if self.prices.cost(a) < most and self._is_peer(a, best))
+                best = min([best, *islice(peers, PEERS)], key=self._disturbed_cost)
+            hopeful.sort(key=self.plain.cost)
+            self._leaders = best, next((a for a in hopeful if a is best or self._withstands(a)), best)
         return self._leaders
+
+    def _is_peer(self, account: Account, best: Account) -> bool:
+        same_length = account is not best and len(account.terms) == len(best.terms)
+        return same_length and self._is_lean(account, self.prices) and self._withstands(account)
+
+    def _disturbed_cost(self, account: Account) -> float:
+        opinion = self._examine(account)
+        deviance = math.inf if opinion is None else opinion.deviance
+        return deviance / self.prices.dearness + self.prices.cost(account) - self.prices.misfit(account)
+
+    def _withstands(self, account: Account) -> bool:
+        """Whether each step is still needed if unknown slow forces may act. One that repeats another is spared this."""
+        own = self._examine(account) if account.is_structured and account.terms else None
+        kinds = Counter((term.family, term.site.kind) for term in account.terms)
+        for term, less in self._shorter(account) if own else ():
+            other, price = (
+                self._examine(less),
+                CHANCE + min(term.rarity, 0.0) + self.plain.of_constant * len(term.constants),
+            )
+            if own and other and kinds[term.family, term.site.kind] == 1:
+                # The variances may settle in a poor place, so a very certain term needs only to be a gain.
+                certain = 2 * price < own.certainties[term] < math.inf
+                if other.deviance - own.deviance < (0.0 if certain else price):
+                    return False
+        return True
 
     def _plainest(self, best: Account, ranked: list[Account], most: float) -> Account:
         """Where even shadows earn their price, a small lead proves nothing. The plainest that does as well wins."""
@@ -101,7 +151,7 @@ class Pool:
         """An account that was never fitted without a step gets the benefit of the doubt, until it is."""
         if not account.is_structured:
             return not self._has_minor(account)
-        # A fall in the plain error can help a step, but not carry it: slow disturbances make such falls by chance.
+        # A fall in the plain error can help a step, but not carry it: disturbances make such falls by chance.
         earned = (
             less.noise.deviance - account.noise.deviance > prices.dearness * self.plain.of_term(term) / 2
             for term, less in self._shorter(account)
@@ -112,22 +162,23 @@ class Pool:
         """A small step is no shadow if it takes a long stride, and the account leaves only the sensors' noise."""
         at_noise = not account.is_structured and bool(np.all(account.mean_squares > account.noise.spread**2 / 2))
         return any(
-            self._is_minor(account, less) and not (at_noise and _left(account, less, "spread") < PROMISING)
-            for _, less in self._shorter(account)
+            self._is_minor(account, less, term.rarity > RARE)
+            and not (at_noise and _left(account, less, "spread") < PROMISING)
+            for term, less in self._shorter(account)
         )
 
     def _shorter(self, account: Account) -> Iterator[tuple[Term, Account]]:
         keys = ((term, account.key - {term}) for term in account.terms if not term.is_hold)
         return ((term, self.accounts[key]) for term, key in keys if key in self.accounts)
 
-    def _is_minor(self, account: Account, less: Account) -> bool:
+    def _is_minor(self, account: Account, less: Account, rare: bool = False) -> bool:
         """Whether what `less` lacks is a small part of what `account` removes from the baseline's error."""
         alone = self.accounts.get(frozenset())
         if alone is None or less is alone:
             return False
         noises = account.noise, less.noise, alone.noise
         in_size, in_innovations = (_share(*(getattr(n, name) ** 2 for n in noises)) for name in ("spread", "scale"))
-        return in_size < MINOR_IN_SIZE and in_innovations < MINOR_IN_INNOVATIONS
+        return in_size < MINOR_IN_SIZE and (rare or in_innovations < MINOR_IN_INNOVATIONS)
 
 
 def _is_whole_story(account: Account) -> bool:

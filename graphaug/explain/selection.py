@@ -10,6 +10,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
+from graphaug.explain.disturbed import MOST_STATES, Disturbed, disturbed
 from graphaug.explain.fitting import FINE, ROUGH, Fitter
 from graphaug.explain.library.anatomy import Anatomy
 from graphaug.explain.library.terms import Term
@@ -26,7 +27,8 @@ from graphaug.training.levenberg.descent import Effort
 # last resorts.
 _FITTED = {"best": 6, "other": 6, "memory": 6, "pair": 2, "resort": 2}
 # And how many of those that would most shrink the plain error.
-_FITTED_FOR_SIZE = 3
+# A constant error is worth one value by its correlation, and yet its removal may leave pure noise.
+_FITTED_FOR_SIZE, _LEAST_SIMULATED = 3, 15
 # A linear score may understate a gain about this much, and that of a term with a memory more.
 _UNDERSTATED, _UNDERSTATED_MEMORY = 2.5, 8.0
 # The search builds on this many runners-up.
@@ -55,12 +57,23 @@ class Selection:
         windows = account.fit.windows
         used = (len(account.physical) + len(account.dynamics.baseline.f)) / windows.observed.sum(axis=(0, 1)).max()
         self.fitter.prices = Prices(self.fitter.bench.count, len(windows), fitted=min(float(used), 0.8))
-        self.pool = Pool(account, self.fitter.prices)
+        self.pool = Pool(account, self.fitter.prices, self._examine)
         self._calmest = (True, math.inf)  # Whether the errors that set the prices are structured, and their dispersion.
         self._hints: dict[Key, list[Term]] = {}  # For each account that was built on, its best proposals.
         self._settled: set[Key] = set()
+        self._pruned: set[Key] = set()
         self._networked: set[Key] = set()
         self._detours: Counter[Key] = Counter()
+
+    def _examine(self, account: Account) -> Disturbed | None:
+        if account.path.shape[2] > MOST_STATES:
+            return None
+        forced = [state for state in range(len(self.anatomy.states)) if state not in self.anatomy.velocities]
+        try:
+            opinion = disturbed(account, forced, self.fitter.floor)
+        except np.linalg.LinAlgError:
+            return None
+        return opinion if math.isfinite(opinion.deviance) else None
 
     @property
     def best(self) -> Account:
@@ -73,11 +86,13 @@ class Selection:
     @property
     def exhausted(self) -> bool:
         """Whether no further term is worth its price beside the best account, even at the prices of chance."""
-        return self.best.key in self._hints and self.best is min(self.pool, key=self.pool.plain.cost)
+        return self.best.key in self._hints and self.pool.is_exhausted
 
     def has_swapped(self, term: Term) -> bool:
-        """Whether other terms have been sought in its place."""
-        return any(term not in key and key <= self.best.key for key in self._hints)
+        """Whether other terms have been sought in its place, if the rest can be simulated without it."""
+        best = self.best.key
+        diverges = best in self._settled and best - {term} not in self.pool
+        return diverges or any(term not in key and key <= best for key in self._hints)
 
     def adopt(self, start: Start) -> None:
         """Take in an account that was found on other windows of the same stretches."""
@@ -91,6 +106,10 @@ class Selection:
         """The best account, each time that another takes the lead."""
         leader = None
         while True:
+            cheapest = next(filter(self.pool.admits, self.pool), self.best)
+            if not cheapest.key <= self.best.key and cheapest.key not in self._pruned:
+                self._prune(cheapest)
+                continue
             parent = self._next_parent()
             if parent is not None and parent.key not in self._settled and parent in (self.best, self.pool.frontier):
                 self._settle(parent)
@@ -128,10 +147,14 @@ class Selection:
             self._try(replace(account.start, physical=self._nominal), self.pool[key], FINE)
         for start in variants(self.pool[key], self.anatomy, self._rules):
             self._try(start, self.pool[key], FINE)
-        for term in account.terms:
-            self._try(self.pool[key].without(term), self.pool[key])
+        self._prune(self.pool[key])
         if key in (self.best.key, self.pool.frontier.key):
             self._move_on(self.pool[key])
+
+    def _prune(self, account: Account) -> None:
+        self._pruned.add(account.key)
+        for term in account.terms:
+            self._try(account.without(term), account)
 
     def _finer(self, account: Account) -> Account:
         """The integrator's own error must not pass for missing physics, so it has to stay below what a term costs."""
@@ -169,7 +192,7 @@ class Selection:
             self.fitter.prices = self.pool.plain.seen(parent, scout.dispersion, self.fitter.problem.feedback)
             self.pool.reprice(self.fitter.prices)
         chosen = self._chosen(proposals, parent)
-        if parent.is_structured and self.prices.simulated:
+        if parent.is_structured and not self.fitter.problem.feedback:
             for_size = {p.terms: p for p in reversed(self._scouted(parent.unwhitened())[1]) if len(p.terms) == 1}
             ranked = sorted(for_size.values(), key=lambda proposal: -self._worth_in_size(proposal))[:_FITTED_FOR_SIZE]
             chosen += [
@@ -191,7 +214,8 @@ class Selection:
         return scout, scout.proposals()
 
     def _worth_in_size(self, proposal: Proposal) -> float:
-        return proposal.gain * sum(self.prices.simulated) / self.prices.count - self.prices.of_term(proposal.terms[0])
+        share = max(sum(self.prices.simulated), _LEAST_SIMULATED) / self.prices.count
+        return proposal.gain * share - self.prices.of_term(proposal.terms[0])
 
     def _child(self, parent: Account, proposal: Proposal) -> Account | None:
         child = self._try(proposal.start(parent), parent) or self._try(proposal.start(parent, 0.1), parent)

@@ -47,6 +47,7 @@ def run_explanation(run: Run, coordinator: Coordinator) -> None:
     if explained is None:
         return
     standings.explain(explained.explanation)
+    standings.complete = explained.start.structure if explained.exhausted and explained.white else None
     if isinstance(coordinator.strategy, AutoStrategy):
         coordinator.strategy.adopt(explained, run.problem.fold_count)
 

@@ -14,6 +14,7 @@ from graphaug.search.store.models import EXPLANATION, save_model
 from graphaug.search.store.summary import Outcome, Summary
 from graphaug.settings import SearchSettings
 from graphaug.structure.detection import describe
+from graphaug.structure.structure import Structure
 
 # results.json waits this many times the cost of its last rewrite, so it takes a fixed small share of the time.
 _REST_FACTOR = 50
@@ -30,6 +31,7 @@ class Standings:
         self.steady_front = pareto_front(self.candidates, ranking_loss)
         self.notes: list[str] = []
         self.explanation: Explanation | None = None
+        self.complete: Structure | None = None  # That of an explanation which leaves only white noise.
         self._folder, self._settings, self._budget = folder, settings, budget
         self._summary = Summary(folder) if folder else None
         self._barred: set[int] = set()
@@ -73,7 +75,7 @@ class Standings:
 
     def outcome(self, state: str) -> Outcome:
         """The recommendation as things stand."""
-        chosen = recommend(self._eligible, self._settings)
+        chosen = recommend(self._eligible, self._settings, self.complete)
         return Outcome(
             state=state,
             seconds=self._budget.elapsed,

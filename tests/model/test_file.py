@@ -51,7 +51,8 @@ def test_it_is_exact_for_an_encoder_in_column_order_too():
 
 
 def test_loading_and_simulating_need_no_torch():
-    code = "import sys; from graphaug.model.stored.loading import load; load(sys.argv[1]).simulate([1, 2]); print(*sys.modules)"
+    code = "import sys; from graphaug.model.stored.loading import load; "
+    code += "load(sys.argv[1]).simulate([1, 2]); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code, FIXTURE], check=True, capture_output=True, text=True).stdout
     assert "graphaug.model.model" in modules.split() and "torch" not in modules.split()
 

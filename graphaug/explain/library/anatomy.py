@@ -121,21 +121,23 @@ class Anatomy:
             for node in whole
             if any(arg.args for arg in node.args) or node.op not in _SUMS
         ]
-        return self._distinct(sites, [*self.equations, *self.outputs])[:MOST_PLACES]
+        sites = self._distinct(sites, [*self.equations, *self.outputs])[:MOST_PLACES]
+        # A flow that merely leaves one equation and enters another reads better as that.
+        plainer = dict(zip(self._effects(self._joined, False), self._joined, strict=True))
+        effects = self._effects(sites, False)
+        return [plainer.get(effect, site)._replace(cost=site.cost) for site, effect in zip(sites, effects, strict=True)]
 
     @cached_property
     def pairs(self) -> list[Site]:
         """What leaves one equation enters another."""
         forces = [site for site in self.balances if self._is_sum(site)]
-        joined = [
-            (self.equations[i], self.equations[j]) for i, j in self._neighbours if not {i, j} & {*self.velocities}
-        ]
-        joined += [(a, b) for a, b in combinations(forces, 2) if self.rows(a) == self.rows(b)][:MOST_PLACES]
-        sites = [
-            Site("pair", a.labels + b.labels, (*a.parts, (b.port, -1.0)), INNER + max(a.cost, b.cost))
-            for a, b in joined
-        ]
-        return self._distinct(filter(self._is_two_sided, sites), self.balances)
+        joined = [_pair(a, b) for a, b in combinations(forces, 2) if self.rows(a) == self.rows(b)][:MOST_PLACES]
+        return self._distinct(filter(self._is_two_sided, [*self._joined, *joined]), self.balances)
+
+    @cached_property
+    def _joined(self) -> list[Site]:
+        pairs = (pair for pair in self._neighbours if not {*pair} & {*self.velocities})
+        return [_pair(self.equations[i], self.equations[j]) for i, j in pairs]
 
     def _is_two_sided(self, site: Site) -> bool:
         """A flow that one of its ends would never feel is a term in the other's equation."""
@@ -345,6 +347,10 @@ class Anatomy:
                 continue
             sign = np.sign(values[np.argmax(np.abs(values) > 0.37 * size)])
             yield (*(row for row, _ in direction), *np.round(values * sign / size, 6).tolist())
+
+
+def _pair(a: Site, b: Site) -> Site:
+    return Site("pair", a.labels + b.labels, (*a.parts, (b.port, -1.0)), INNER + max(a.cost, b.cost))
 
 
 def _is_piece(node: Node, knots: set[Node]) -> bool:
