@@ -42,10 +42,10 @@ class Curve(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """In one `output` from the row `start` on: what is `missing` without a step, and what the step `adds`."""
+    """In one `output` at some `times` of a `record`: what is `missing` without a step, and what the step `adds`."""
 
     record: int
-    start: int
+    times: Array
     output: int
     missing: Array
     adds: Array
@@ -173,12 +173,15 @@ class Partials:
         scale, other = self.model.dynamics.normalisation.y.scale[output], others[window, :, output]
         missing, adds = (scale * (values[window, :, output] - other) for values in (self._y, self._run[1]))
         record, start = self.places[window].tolist()
-        return Stretch(record, start, output, missing, adds)
+        times = self.records[record].row_times(self.model.sample_time)
+        return Stretch(record, times[start : start + self.length] - times[0], output, missing, adds)
 
 
 def partials(model: Model, given: Sequence[Record], horizon: int) -> Partials | None:
     """On windows of at most `horizon` samples, each from the state that suits it best. None if there is none."""
     records = tuple(simulation.normalised(model.dynamics.normalisation, record) for record in given)
+    if model.dynamics.regimen.start and max(map(len, records), default=0) <= LONGEST_WINDOW:
+        return _from_starts(model, records)
     past = max(model.warmup, 1)
     length = min(horizon, LONGEST_WINDOW, max(map(len, records), default=0) - past)
     if length < 2:
@@ -188,11 +191,32 @@ def partials(model: Model, given: Sequence[Record], horizon: int) -> Partials | 
     guesses = [
         simulation.states_at(model, records[r], places[places[:, 0] == r, 1], past) for r in np.unique(places[:, 0])
     ]
-    first = Partials(model, records, places, np.vstack(guesses), length)
+    return _settled(Partials(model, records, places, np.vstack(guesses), length))
+
+
+def _from_starts(model: Model, records: tuple[Record, ...]) -> Partials | None:
+    """Each run whole, since its start is known. The shorter ones go on unmeasured."""
+    length, padded = max(map(len, records)), []
+    for record in records[: MOST_SAMPLES // length]:
+        rows = np.minimum(np.arange(length), len(record) - 1)
+        beyond = np.arange(length) - rows
+        times = None if record.times is None else record.times[rows] + model.sample_time * beyond
+        doses = {state: amounts[rows] * (beyond == 0) for state, amounts in record.doses.items()}
+        y, added = (
+            np.where(beyond[:, None] > 0, np.nan, record.y[rows]),
+            None if record.added is None else record.added[rows],
+        )
+        padded.append(replace(record, u=record.u[rows], y=y, times=times, doses=doses, added=added))
+    places = np.column_stack([np.arange(len(padded)), np.zeros(len(padded), int)])
+    return _settled(Partials(model, tuple(padded), places, np.tile(model.encoder.start, (len(padded), 1)), length))
+
+
+def _settled(first: Partials) -> Partials | None:
+    model, length = first.model, first.length
     initial = simulation.refined(model, first.initial, model.encoder.spread, first._u, first._y)
     sound = is_sound(np.concatenate([part[:, :length] for part in replace(first, initial=initial)._run], axis=2))
     kept = sound.all(axis=1)
-    return Partials(model, records, places[kept], initial[kept], length) if kept.any() else None
+    return Partials(model, first.records, first.places[kept], initial[kept], length) if kept.any() else None
 
 
 def _cut(signals: Sequence[Array], places: Array, length: int) -> Array:

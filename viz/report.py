@@ -106,9 +106,11 @@ def _data(result: Result) -> list[str]:
         signals = result.signals
         groups = {"States": signals.states, "Inputs": signals.inputs, "Outputs": signals.outputs}
         lines += [f"{title}: {', '.join(names) or 'none'}" for title, names in groups.items()]
-    lines.append(f"Sample time: {dataset.sample_time:g} s")
+    lines.append(f"Sample time: {dataset.sample_time:g} {dataset.time_unit}")
     for title, records in (("Training", dataset.train), ("Validation", dataset.validation), ("Test", dataset.test)):
-        lines += [f"{title}: {sum(map(len, records)):,} samples{_sources(records)}"] if records else []
+        lines += (
+            [f"{title}: {sum(record.samples for record in records):,} samples{_sources(records)}"] if records else []
+        )
     return [*lines, *result.notes]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.model.simulation import wrapped
 from graphaug.viz import style
 from graphaug.viz.panels import Row, stacked
 from graphaug.viz.style import Spec, axis, label, rounded
@@ -22,13 +23,15 @@ def simulation_spec(subject: Subject, points: int = POINTS) -> Spec:
     simulated, *edges = np.concatenate(bands, axis=1) if bands else [np.vstack(subject.simulate(model))]
     physics = np.vstack(subject.simulate(subject.baseline)) if subject.baseline else None
     starts = np.cumsum([len(record) for record in subject.records])[:-1]
+    steps = [np.diff(record.row_times(model.sample_time)) for record in subject.records]
+    clock = np.append(0.0, np.cumsum(np.concatenate([np.append(own, model.sample_time) for own in steps])))
     opening = _opening(measured, model.warmup, points // 3)
-    rows = []
+    rows, errors = [], wrapped(2 * np.pi * np.isin(model.output_names, model.baseline.angles), measured - simulated)
     for j, name in enumerate(model.output_names):
-        error = measured[:, j] - simulated[:, j]
+        error = errors[:, j]
         kept = np.union1d(thin([measured[:, j], error], points - len(opening)), opening)
         breaks = np.searchsorted(kept, starts)
-        time = [None if np.isnan(k) else float(f"{k * model.sample_time:.8g}") for k in _broken(kept, breaks)]
+        time = [None if np.isnan(k) else float(f"{k:.8g}") for k in _broken(clock[kept], breaks)]
         series: list[tuple[str, Array, tuple[str, float, str]]] = [
             ("measured", measured[:, j], (style.GREY, 2.6, "solid")),
             *([("baseline", physics[:, j], (style.INK, 0.8, "dot"))] if physics is not None else []),
@@ -54,9 +57,9 @@ def simulation_spec(subject: Subject, points: int = POINTS) -> Spec:
                 upper.insert(0, _band(time, low, high))
         rows.append(Row(upper, axis(label(name), range=limits), tall, gap=26))
         rows.append(Row(lower, axis("error", nticks=4), tall // 2, gap=14))
-    across = axis("time (s)" + ", records end to end" * bool(len(starts)), zeroline=False)
+    across = axis(f"time ({style.plain(model.time_unit)})" + ", records end to end" * bool(len(starts)), zeroline=False)
     if len(opening):
-        across["range"] = [float(k * model.sample_time) for k in opening[[0, -1]]]
+        across["range"] = clock[opening[[0, -1]]].tolist()
         across["title"]["text"] += "<br><sub>zoomed in on the start; double-click to see all</sub>"
     return stacked(rows, across)
 

@@ -111,7 +111,7 @@ def _curve_spec(curve: Curve, read: str, written: str) -> Spec:
 
 
 def _stretch_spec(model: Model, stretch: Stretch, unit: str) -> Spec:
-    times = rounded((stretch.start + np.arange(len(stretch.adds))) * model.sample_time)
+    times = rounded(stretch.times)
     data = [
         style.line(times, rounded(stretch.adds), "what the step adds", style.ORANGE, 3),
         _dots(times, rounded(stretch.missing), "missing without it", 4),

@@ -10,9 +10,11 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
+from graphaug.lfr.drive import stepped
 from graphaug.model.diagnostics import edge_weights
 from graphaug.model.model import Model
 from graphaug.model.observation import Observation, observe
+from graphaug.model.simulation import warmup_rows
 from graphaug.model.trajectory import DivergenceWarning
 from graphaug.model.uncertain.extent import RangeWarning
 from graphaug.search.candidate import Candidate
@@ -48,7 +50,7 @@ class Subject:
 
     def simulate(self, model: Model) -> list[Array]:
         """A free run or the predictions on each record, NaN during the warm-up and after a blow-up."""
-        return [_after_warmup(model, self._run(model, record)) for record in self.records]
+        return [_after_warmup(model, record, self._run(model, record)) for record in self.records]
 
     def bands(self) -> list[Array] | None:
         """For each record, the model's outputs and its band's two edges: (3, samples, outputs). None if it has none."""
@@ -56,19 +58,22 @@ class Subject:
         if model.uncertainty is None or (self.steps_ahead and not model.dynamics.traced):  # Torch filters too slowly.
             return None
         found = [self._run(model, record, bands=LEVEL) for record in self.records]
-        return [_after_warmup(model, np.array([each.outputs, each.low, each.high])) for each in found]
+        return [
+            _after_warmup(model, record, np.array([each.outputs, each.low, each.high]))
+            for record, each in zip(self.records, found, strict=True)
+        ]
 
     def _run(self, model: Model, record: Record, **more: Any) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DivergenceWarning)
             warnings.simplefilter("ignore", RangeWarning)
             if self.steps_ahead:
-                return model.predict(record.u, record.y, self.steps_ahead, **more)
-            return model.simulate(record.u, record.y[: model.warmup], **more)
+                return model.predict(record, record.y, self.steps_ahead, **more)
+            return model.simulate(record, **more)
 
 
-def _after_warmup(model: Model, values: Array) -> Array:
-    return np.where(np.arange(values.shape[-2])[:, None] < model.warmup, np.nan, values)
+def _after_warmup(model: Model, record: Record, values: Array) -> Array:
+    return np.where(np.arange(values.shape[-2])[:, None] < warmup_rows(model, record), np.nan, values)
 
 
 def subject_of(
@@ -81,7 +86,7 @@ def subject_of(
     samples = min(samples, MOST_PREDICTED) if steps else samples
     for record in given:
         if samples > 0 and len(record) > model.warmup:
-            records.append(record.part(0, model.warmup + samples))
+            records.append(stepped(model.dynamics, record).part(0, model.warmup + samples))
             samples -= len(record) - model.warmup
     whole = sum(map(len, records)) == sum(len(record) for record in given if len(record) > model.warmup)
     return Subject(model, result.baseline, evidence_of(result, candidate), part, tuple(records), whole, steps)

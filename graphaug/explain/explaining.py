@@ -22,6 +22,7 @@ from graphaug.explain.selection import Selection
 from graphaug.explain.sentences import Wording
 from graphaug.explain.variants import along
 from graphaug.lfr.equations import equation_texts
+from graphaug.lfr.parameters import per_record
 from graphaug.model.model import Model
 from graphaug.structure.wiring import extra_state_names
 from graphaug.training.problem import Problem
@@ -172,6 +173,7 @@ class _Writer:
         rmse = [tuple((np.sqrt(each) * dynamics.normalisation.y.scale).tolist()) for each in squares]
         steps = tuple(self._step(*row) for row in zip(terms, shares[1:], rmse[1:], strict=True))
         inputs, estimated = dynamics.baseline.signals.inputs, dynamics.baseline.estimated
+        shared = [each for each in dynamics.baseline.parameters if not each.fixed]
         rates, outputs = equation_texts(dynamics, model.parameters)
         return Explanation(
             model=model,
@@ -180,13 +182,14 @@ class _Writer:
             extra_states=dynamics.structure.extra_states,
             validation_rmse=self._finished.validation_rmse,
             physical_parameters=model.physical_parameters,
-            standard_errors={each.name: _finite(error) for each, error in zip(estimated, self._errors, strict=False)},
+            standard_errors={each.name: _finite(error) for each, error in zip(shared, self._errors, strict=False)},
             rates=rates,
             outputs=outputs,
             baseline_rmse=rmse[0],
             left=shares[-1],
             noise=shares[-1] * float(np.mean(np.minimum(noise.scale / noise.spread, 1.0) ** 2)),
             holds={inputs[each.input]: each.hold for each in dynamics.structure.timing if each.hold != "constant"},
+            per_record=per_record(dynamics, model.parameters),
             remarks=self._remarks(),
             tried=self._selection.tried,
             scant=self._selection.prices.is_scant(self._chosen),

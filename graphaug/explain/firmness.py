@@ -89,12 +89,12 @@ class Jury:
             or _timing(other) != _timing(best)
         ):
             return False
-        x, u = self._at.x, self._at.u
+        x, u, t = self._at.x, self._at.u, self._at.t
         x = np.column_stack([x, np.random.default_rng(0).standard_normal((len(x), best.path.shape[2] - x.shape[1]))])
-        ours, theirs = _values(best, best.fit.parameters, x, u), _values(other, other.fit.parameters, x, u)
+        ours, theirs = _values(best, best.fit.parameters, x, u, t), _values(other, other.fit.parameters, x, u, t)
         own, nudged = indices_of(best.dynamics, best.terms)[best.terms.index(term)], best.fit.parameters.copy()
         nudged[own["c"] if "c" in own else list(own.values())] *= 1 + ALIKE
-        effect, apart = (np.abs(values - ours).mean(axis=1) for values in (_values(best, nudged, x, u), theirs))
+        effect, apart = (np.abs(values - ours).mean(axis=1) for values in (_values(best, nudged, x, u, t), theirs))
         # Elsewhere the equations differ only as two fits of one model do.
         return bool(np.all(apart <= np.where(effect > 0, 2 * effect, 0.01 * np.abs(ours).mean(axis=1))))
 
@@ -110,7 +110,7 @@ def _widened(values: Array) -> Array:
     return centre + BEYOND * (values - centre)
 
 
-def _values(account: Account, parameters: Array, x: Array, u: Array) -> Array:
-    groups = {"x": x.T, "u": u.T, "p": parameters}
+def _values(account: Account, parameters: Array, x: Array, u: Array, t: list[Array]) -> Array:
+    groups = {"x": x.T, "u": u.T, "p": parameters, "t": t}
     rows = [np.nan if root is None else evaluate([root], groups)[0] for root in corrected(account.dynamics)]
     return np.array([np.broadcast_to(row, len(x)) for row in rows])

@@ -131,7 +131,7 @@ class Fitter:
         return replace(windows, weights=tempered.weights, colour=tempered.colour)
 
     def noise_of(self, fit: Fit, coloured: bool) -> Noise:
-        errors, freed = fit.windows.errors(fit.outputs), len(fit.parameters) + fit.states[:, 0].size
+        errors, freed = fit.windows.errors(fit.outputs), len(fit.parameters) + fit.freed
         return estimate_noise(
             fit.windows, errors, coloured=coloured, zero=self._zero if coloured else None, freed=freed, floor=self.floor
         )

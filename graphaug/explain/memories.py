@@ -12,6 +12,7 @@ from graphaug.explain.library.families import BRISTLE, DELAY, HOLDS, HYSTERESIS,
 from graphaug.explain.library.features import Trial, sized
 from graphaug.explain.library.terms import Signal
 from graphaug.explain.responses import Linearised
+from graphaug.lfr.parameters import step_lengths
 from graphaug.structure.formula import Constant
 
 _TIME_CONSTANTS, _FREQUENCIES, _DAMPINGS = 9, 24, (0.03, 0.2)
@@ -24,6 +25,7 @@ class Memories:
         self._anatomy, self._linearised, self._bench = anatomy, linearised, bench
         self._account = account = linearised.account
         self._step, self._steps = account.dynamics.sample_time, bench.stretches.u.shape[1]
+        self._lengths = bench.joined(step_lengths(account.dynamics, account.fit.windows.u), account.level)[..., None]
         self._continuous = anatomy.signals.continuous
         # Each window starts its states afresh, so a record in several windows must see them settle in each.
         whole = len(bench.stretches) <= len(bench.records)
@@ -73,7 +75,7 @@ class Memories:
         b, g = np.tile(rates, 3), np.concatenate([0 * rates, -0.7 * rates, 0.7 * rates])
         states = np.zeros((len(v), self._steps + 1, len(b)))
         for k in range(self._steps):
-            moved, z = self._step * v[:, k, None], states[:, k]
+            moved, z = self._lengths[:, k] * v[:, k, None], states[:, k]
             decay = np.maximum(b * np.abs(moved) + g * moved * np.sign(z), 0.0)
             states[:, k + 1] = (z * (1 - decay / 2) + moved) / (1 + decay / 2)
         first = [(Constant("c", 0.0), Constant("b", rate, least, most)) for rate in b.tolist()]
@@ -115,11 +117,12 @@ class Memories:
 
     def _filtered(self, values: Array, poles: Array) -> Array:
         """dz/dt = pole z + values from rest, exactly for values that are held: (stretches, steps + 1, poles)."""
-        decay = np.exp(poles * self._step)
+        even = not self._account.dynamics.regimen.uneven
+        decay = np.exp(poles * (self._lengths[:1, :1] if even else self._lengths))
         states = np.empty((len(values), self._steps + 1, len(poles)), poles.dtype)
         states[:, 0], states[:, 1:] = -values[:, :1] / poles, values[..., None] * ((decay - 1) / poles)
         for k in range(self._steps):
-            states[:, k + 1] += decay * states[:, k]
+            states[:, k + 1] += decay[:, 0 if even else k] * states[:, k]
         return states
 
     def _trials(

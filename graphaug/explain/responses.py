@@ -15,7 +15,8 @@ from graphaug.arrays import Array
 from graphaug.explain.account import Account
 from graphaug.explain.library.physics import Direction, Evaluated
 from graphaug.expression.node import constant, evaluate, variables
-from graphaug.lfr.drive import course, tap_columns
+from graphaug.lfr.drive import course, dosed, tap_columns
+from graphaug.lfr.parameters import circumstances
 from graphaug.lfr.units import unit
 from graphaug.model.executors import executor_for
 from graphaug.structure.ports import ONE, Edge, Port
@@ -43,7 +44,7 @@ class Linearised:
         if not self.account.dynamics.baseline.signals.continuous:
             return self.at_samples
         states = self.account.fit.states
-        return self._evaluated((states[:, :-1] + states[:, 1:]) / 2, 0.5)
+        return self._evaluated((dosed(self.account.dynamics, states[:, :-1], self._windows.u) + states[:, 1:]) / 2, 0.5)
 
     def _evaluated(self, states: Array, moment: float | None) -> Evaluated:
         dynamics, channels = self.account.dynamics, self._windows.u.reshape(states[..., 0].size, -1)
@@ -59,9 +60,8 @@ class Linearised:
         last = np.minimum(np.arange(states.shape[1]), self._windows.length[:, None] - 1)
         rows = (last + states.shape[1] * np.arange(len(states))[:, None]).ravel()
         scalings = dynamics.normalisation
-        return Evaluated(
-            dynamics.baseline, scalings.x.restore(x[rows]), scalings.u.restore(u[rows]), self.account.physical
-        )
+        rest = circumstances(dynamics, self.account.physical, channels[rows], moment or 0.0)
+        return Evaluated(dynamics.baseline, scalings.x.restore(x[rows]), scalings.u.restore(u[rows]), rest)
 
     def _local_slopes(self) -> tuple[Array, Array]:
         """[A; C] (windows, steps, nx + ny, nx), and d x+ / d(a term in each of the baseline's state equations)."""

@@ -15,6 +15,7 @@ from graphaug.explain.library.physics import Evaluated
 from graphaug.explain.library.terms import Term
 from graphaug.explain.rules import Rules
 from graphaug.expression.node import evaluate
+from graphaug.lfr.parameters import circumstances
 from graphaug.structure.formula import Formula
 
 # A plainer formula is tried if it gives this share of a term's squared values.
@@ -64,8 +65,9 @@ def along(account: Account, points: int, moved: Callable[[Array], Array] = lambd
     window, step = np.nonzero(windows.observed.any(axis=2))
     rows = np.random.default_rng(0).integers(0, len(step), points)
     x, u = account.fit.states[window[rows], step[rows]], windows.u[window[rows], step[rows]]
+    rest = circumstances(account.dynamics, account.physical, u)
     x, u = scalings.x.restore(x[:, : len(scalings.x.scale)]), scalings.u.restore(u[:, : len(scalings.u.scale)])
-    return Evaluated(account.dynamics.baseline, moved(x), moved(u), account.physical)
+    return Evaluated(account.dynamics.baseline, moved(x), moved(u), rest)
 
 
 def _untied(account: Account, anatomy: Anatomy) -> Iterator[Start]:

@@ -18,16 +18,11 @@ Direction = dict[int, Array]
 
 
 class Evaluated:
-    """`x` (points, states) and `u` (points, inputs) are in the user's units, and `physical` are the estimates."""
+    """`x` (points, states) and `u` (points, inputs) are in the user's units, and `circumstances` the rest."""
 
-    def __init__(self, baseline: Baseline, x: Array, u: Array, physical: Array) -> None:
-        self.baseline, self.x, self.u = baseline, x, u
-        estimates = iter(physical)
-        self._groups = {
-            "x": x.T,
-            "u": u.T,
-            "p": [p.nominal if p.fixed else next(estimates) for p in baseline.parameters],
-        }
+    def __init__(self, baseline: Baseline, x: Array, u: Array, circumstances: Mapping[str, Any]) -> None:
+        self.baseline, self.x, self.u, self.t = baseline, x, u, circumstances["t"]
+        self._groups = {"x": x.T, "u": u.T, **circumstances}
         self._roots = [*baseline.f, *baseline.h]
         self._nodes = {name: node for node, name in baseline.place_names.items()}
 
