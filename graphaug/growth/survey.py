@@ -6,6 +6,7 @@ from graphaug.arrays import Array
 from graphaug.compiled.responses import WIDTH
 from graphaug.expression.node import evaluate
 from graphaug.growth.regression import Regression, Sketch
+from graphaug.lfr.parameters import circumstances
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
 from graphaug.structure.ports import H_BASE, ONE, Port
@@ -67,11 +68,11 @@ class Survey:
         if port.block != H_BASE:
             return np.ones(u.shape[:2]) if port == ONE else (states if port.kind == "x" else u)[..., port.number]
         dynamics, count = self.model.dynamics, len(self.structure.signals.states)
-        scalings, estimated = dynamics.normalisation, iter(self.model.parameters)
+        scalings = dynamics.normalisation
         values = {
             "x": np.moveaxis(scalings.x.restore(states[..., :count]), 2, 0),
             "u": np.moveaxis(scalings.u.restore(u[..., : len(scalings.u.scale)]), 2, 0),
-            "p": [q.nominal if q.fixed else next(estimated) for q in dynamics.baseline.parameters],
+            **circumstances(dynamics, self.model.parameters, u),
         }
         output = evaluate([dynamics.baseline.h[port.number]], values)[0] + np.zeros(u.shape[:2])
         return np.nan_to_num((output - scalings.y.offset[port.number]) / scalings.y.scale[port.number])
