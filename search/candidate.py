@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from graphaug.arrays import Array
 from graphaug.growth.moves import Prospect
 from graphaug.model.model import Model
 from graphaug.structure.structure import Structure
@@ -15,7 +16,8 @@ class Proposal:
 
     Training starts from `start` if there is one: the model of candidate `parent`, changed by `move`. `explore` asks for
     the moves that lead on from the result, if it is near the front or its loss is under `worthwhile`. `thorough` asks
-    for full training however the short one goes. `folds` are the parent's models under cross-validation.
+    for full training however the short one goes. `folds` are the parent's models under cross-validation, and
+    `states` its states over the training records.
     """
 
     structure: Structure
@@ -28,6 +30,7 @@ class Proposal:
     thorough: bool = False
     worthwhile: float = 0.0
     folds: tuple[Model, ...] = ()
+    states: tuple[Array, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,3 +52,4 @@ class Candidate:
     reason: str = ""
     notes: tuple[str, ...] = ()
     folds: tuple[Model, ...] = ()
+    states: tuple[Array, ...] = ()

@@ -35,8 +35,8 @@ STUDIES = {
     "recovery": Study("accuracy.recovery", "whether searches name planted defects"),
     "equations": Study("equations.study", "whether searches return the missing equation of textbook systems"),
     "strategies": Study("accuracy.strategies", "the search strategies at equal budgets"),
-    "speed": Study("cost.speed", "time to the paper's accuracy, beside other tools"),
-    "scale": Study("cost.scale", "cost against workers, samples and parameters"),
+    "speed": Study("cost.speed", "time to the paper's accuracy, beside other tools, and the speed of searches"),
+    "scale": Study("cost.scale", "cost against workers, samples, parameters and states"),
     "coordinator": Study("cost.coordinator", "the coordinator's cost for each trial"),
     "reading": Study("cost.reading", "reading a large CSV file, beside the underlying reader"),
     "mpc": Study("mpc", "predictive control with an exported model, beside the baseline"),
@@ -55,6 +55,8 @@ def _number(kind: type, least: float = 1) -> Callable[[str], Any]:
 
 _OPTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "data": (Path, "DIR", "folder of the outside data"),
+    "before": (Path, "DIR", "a checkout of an earlier graphaug, whose searches are run beside these"),
+    "quadrotor": (Path, "DIR", "folder with the study.toml of a quadrotor"),
     "out": (Path, "DIR", "keep the run folders here"),
     "only": (lambda text: text.split(","), "NAMES", "run only the parts that match these names or patterns"),
     "seeds": (_number(int), "N", "how many seeds to run"),

@@ -1,7 +1,7 @@
 """The terms, and pairs of terms, that promise most beside an account, with no training."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -84,9 +84,9 @@ class Scout:
         """The median score of the terms tried in the equations, over that of chance."""
         return float(np.median(np.concatenate(self._typical))) / _MEDIAN_BY_CHANCE if self._typical else 1.0
 
-    def proposals(self) -> list[Proposal]:
-        """Best first: each term at its best few starts, and the best pairs."""
-        placed = self._survivors()
+    def proposals(self, check: Callable[[], None] = lambda: None) -> list[Proposal]:
+        """Best first: each term at its best few starts, and the best pairs. `check` is called before each site."""
+        placed = self._survivors(check)
         if not placed:
             return []
         effects = self._linearised.effects([(each.direction, each.trial.values) for each in placed])
@@ -146,10 +146,11 @@ class Scout:
         term = Term(trial.family, trial.reads + own, placed.site, trial.constants, trial.centre, oddity=oddity)
         return replace(term, oddity=oddity + 2 * NAMED) if self._rules.expect(term) else term
 
-    def _survivors(self) -> list[_Placed]:
+    def _survivors(self, check: Callable[[], None]) -> list[_Placed]:
         scored: list[tuple[float, float, _Placed]] = []
         offsets = []
         for site, direction, bank in self._banks():
+            check()
             if not bank.trials or not direction:
                 continue
             self.tried += len(bank.trials)

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.compiled.responses import WIDTH, propagate
 from graphaug.explain.account import Account
 from graphaug.explain.library.physics import Direction, Evaluated
 from graphaug.expression.node import constant, evaluate, variables
@@ -30,7 +31,9 @@ class Linearised:
     def __init__(self, account: Account, prior: Prior) -> None:
         self.account, self._windows = account, account.fit.windows
         self._count, self._nx = len(account.dynamics.baseline.f), account.dynamics.structure.state_count
-        self._slopes, self._entries = self._local_slopes()
+        self._entries, self._slopes = self._local_slopes()
+        self._reach = np.zeros(self._entries[:, 1].max() + 1)  # The largest slope by each state and each row of [f; h].
+        np.maximum.at(self._reach, self._entries[:, 1], np.abs(self._slopes).max(axis=(0, 1)))
         self._find_bases(prior)
         self.residuals = self.projected(-account.fit.residuals[..., None])[:, 0]
 
@@ -64,7 +67,7 @@ class Linearised:
         return Evaluated(dynamics.baseline, scalings.x.restore(x[rows]), scalings.u.restore(u[rows]), rest)
 
     def _local_slopes(self) -> tuple[Array, Array]:
-        """[A; C] (windows, steps, nx + ny, nx), and d x+ / d(a term in each of the baseline's state equations)."""
+        """d[x+; y] / d[x; a term in each row of [f; h]]: the entries and the values that `propagate` takes."""
         account, nx = self.account, self._nx
         dynamics, fit = account.dynamics, account.fit
         targets = [Port("rate" if dynamics.baseline.signals.continuous else "next", i) for i in range(self._count)]
@@ -78,11 +81,17 @@ class Linearised:
             executor.linearise(parameters, x[i : i + batch], u[i : i + batch])[..., columns].astype(np.float32)
             for i in range(0, len(x), batch)
         ]
-        slopes = np.nan_to_num(np.concatenate(parts), posinf=0.0, neginf=0.0).reshape(
-            *fit.residuals.shape[:2], -1, len(columns)
+        used = np.any([np.any(part != 0, axis=0) for part in parts], axis=0)
+        used[nx:, nx:] = False
+        (rows, reads), outputs = used.nonzero(), np.arange(fit.residuals.shape[2])
+        scales = np.array([*np.ones(nx), *(unit(dynamics, target)[1] for target in targets)])
+        slopes = np.nan_to_num(np.concatenate([part[:, rows, reads] for part in parts]), posinf=0.0, neginf=0.0)
+        direct = np.tile(1 / dynamics.normalisation.y.scale, (len(slopes), 1))
+        values = np.concatenate([slopes / scales[reads], direct], axis=1, dtype=np.float32)
+        rows, reads = np.append(rows, nx + outputs), np.append(reads, nx + self._count + outputs)
+        return np.column_stack([rows, reads, np.arange(len(rows))]), np.ascontiguousarray(values).reshape(
+            *fit.residuals.shape[:2], -1
         )
-        scales = np.array([unit(dynamics, target)[1] for target in targets], np.float32)
-        return np.ascontiguousarray(slopes[..., :nx]), slopes[..., :nx, nx:] / scales
 
     def _find_bases(self, prior: Prior) -> None:
         """Orthonormal bases of what the initial states, and then the parameters, can do to the residuals."""
@@ -110,12 +119,8 @@ class Linearised:
         probes = np.random.default_rng(0).integers(0, 2, (*shape, PROBES)) * 2.0 - 1
         both = np.column_stack([self.residuals, self.projected(probes * self._windows.observed[..., None])])
         pulls = self._windows.whitened_transposed(both.reshape(*shape, -1)).astype(np.float32)
-        back = self._slopes.transpose(0, 1, 3, 2)
-        forced, later = back[..., self._nx :] @ pulls, np.zeros((*shape[:2], self._nx, 1 + PROBES), np.float32)
-        for k in range(shape[1] - 1, 0, -1):
-            later[:, k - 1] = back[:, k, :, : self._nx] @ later[:, k] + forced[:, k]
-        outputs = pulls / self.account.dynamics.normalisation.y.scale[:, None].astype(np.float32)
-        rows = np.concatenate([self._entries.transpose(0, 1, 3, 2) @ later, outputs], axis=2)
+        padded, back = np.pad(pulls, [(0, 0)] * 3 + [(0, -(1 + PROBES) % WIDTH)]), self._entries[:, [1, 0, 2]]
+        rows = propagate(self._slopes, back, self._nx, self._count + shape[2], padded, backward=True)[..., : 1 + PROBES]
         return np.nan_to_num(np.moveaxis(rows, 2, 0).reshape(rows.shape[2], -1, 1 + PROBES), posinf=0.0, neginf=0.0)
 
     def sketch(self, direction: Direction, features: Array) -> Array:
@@ -125,18 +130,24 @@ class Linearised:
 
     def effects(self, trials: Sequence[tuple[Direction, Array]]) -> Array:
         """(rows, trials): exactly how the residuals move with each feature, once the rest has adapted."""
-        windows, steps, outputs = self.account.fit.residuals.shape
-        forcing = np.zeros((len(trials), self._count + outputs, windows * steps), np.float32)
-        for column, (direction, feature) in zip(forcing, trials, strict=True):
+        parts = [self._effects(trials[first : first + WIDTH]) for first in range(0, len(trials), WIDTH)]
+        return np.concatenate(parts, axis=1)
+
+    def _effects(self, trials: Sequence[tuple[Direction, Array]]) -> Array:
+        """Of at most WIDTH trials. Only the rows of [f; h] that they move are carried."""
+        (windows, steps, outputs), nx = self.account.fit.residuals.shape, self._nx
+        rows = sorted({row for direction, _ in trials for row in direction})
+        forcing = np.zeros((windows * steps, len(rows), WIDTH), np.float32)
+        # The kernel drops what is tiny, so each trial passes at a size of 1, whatever the user's units are.
+        sizes = [max(np.abs(slope).max() * self._reach[nx + row] for row, slope in each.items()) for each, _ in trials]
+        for column, (direction, feature) in enumerate(trials):
             for row, slope in direction.items():
-                column[row] = slope * feature
-        forcing = np.ascontiguousarray(forcing.T).reshape(windows, steps, -1, len(trials))
-        states = self._entries @ forcing[:, :, : self._count]
-        carried = np.zeros_like(states[:, 0])
-        for k in range(steps):
-            carried, states[:, k] = self._slopes[:, k, : self._nx] @ carried + states[:, k], carried
-        direct = forcing[:, :, self._count :] / self.account.dynamics.normalisation.y.scale[:, None]
-        moved = np.nan_to_num(self._slopes[:, :, self._nx :] @ states + direct, posinf=0.0, neginf=0.0)
+                forcing[:, rows.index(row), column] = slope * feature / (sizes[column] or 1.0)
+        kept = np.array([*range(nx), *(nx + row for row in rows)])
+        entries = self._entries[np.isin(self._entries[:, 1], kept)]
+        entries[:, 1] = kept.searchsorted(entries[:, 1])
+        moved = propagate(self._slopes, entries, nx, outputs, forcing.reshape(windows, steps, len(rows), WIDTH))
+        moved = np.where(np.isfinite(moved), moved, 0.0)[..., : len(trials)] * np.array(sizes, float)
         whitened = self._windows.whitened(moved)
         effects = self.projected(whitened)
         # What is left of an effect that the account can imitate is only the rounding and the midpoint rule.

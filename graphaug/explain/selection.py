@@ -211,7 +211,7 @@ class Selection:
         self._check()
         linearised = Linearised(parent, self.fitter.prior(parent.dynamics, parent, parent.fit.parameters))
         scout = Scout(self.anatomy, linearised, self.fitter.bench, self._rules, self.pool.plain)
-        return scout, scout.proposals()
+        return scout, scout.proposals(self._check)
 
     def _worth_in_size(self, proposal: Proposal) -> float:
         share = max(sum(self.prices.simulated), _LEAST_SIMULATED) / self.prices.count

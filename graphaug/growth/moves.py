@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphaug.arrays import Array
 from graphaug.errors import InputError, TrainingError
 from graphaug.growth.additions import plain_blocks
 from graphaug.growth.growing import growing_ideas
@@ -38,15 +39,16 @@ def next_edits(
     seed: int,
     most_parameters: float = np.inf,
     inherited: Sequence[Idea] = (),
+    states: tuple[Array, ...] = (),
 ) -> tuple[Prospect, ...]:
     """The best edits of each family. Additions are scored only if none are `inherited` from a relative.
 
-    A model too wild to be linearised has none.
+    `states` are those that the model's training gave. A model too wild to be linearised has none.
     """
     prospects: list[Prospect] = []
     kept: Counter[str] = Counter()
     with np.errstate(all="ignore"), suppress(TrainingError, np.linalg.LinAlgError):
-        for edit in _edits(Survey(problem, model), allows, np.random.default_rng(seed), inherited):
+        for edit in _edits(Survey(problem, model, states), allows, np.random.default_rng(seed), inherited):
             if kept[edit.family] < KEPT.get(edit.family, KEPT_OF_OTHERS):
                 size = edit.draft(model).size()
                 if size <= most_parameters:

@@ -23,10 +23,11 @@ WHITE_PROBES = 2
 
 
 class Survey:
-    def __init__(self, problem: Problem, model: Model) -> None:
+    def __init__(self, problem: Problem, model: Model, states: tuple[Array, ...] = ()) -> None:
         self.model, self.structure = model, model.dynamics.structure
         horizon, outputs = problem.horizons[min(1, len(problem.horizons) - 1)], len(self.structure.signals.outputs)
-        self.fit = fit = settled_windows(problem, model, horizon, max(VALUES, 10 * len(model.parameters)) // outputs)
+        samples = max(VALUES, 10 * len(model.parameters)) // outputs
+        self.fit = fit = settled_windows(problem, model, horizon, samples, states)
         self.correlation = correlation_length(fit.residuals)
         self.prior = make_prior(model.dynamics, model.parameters, problem.settings)
         weights, state_weight = self.prior.weights(model.parameters, fit.squares, fit.count, self.correlation)

@@ -41,9 +41,9 @@ def information(problem: Problem, model: Model) -> Array:
         return _sandwich(reduced.hessian, *_scatter(model, fit, reduced.gain, noise)) / share
 
 
-def settled_windows(problem: Problem, model: Model, horizon: int, samples: int) -> Fit:
+def settled_windows(problem: Problem, model: Model, horizon: int, samples: int, states: tuple[Array, ...] = ()) -> Fit:
     """The model on training windows whose initial states are fitted to it, with the problem's noise model."""
-    return settled(model, problem.train, horizon, samples, problem.loss)
+    return settled(model, problem.train, horizon, samples, problem.loss, states=states)
 
 
 def _scatter(model: Model, fit: Fit, gain: Array, noise: Noise) -> tuple[Array, float]:

@@ -1,5 +1,6 @@
 """The model from which a training starts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +28,14 @@ def fresh_model(problem: Problem, dynamics: Dynamics, seed: int, paper: bool = F
 def moved_model(parent: Model, dynamics: Dynamics, move: Move) -> Model:
     encoder = _carried(parent.encoder, dynamics, np.array(move.origins))
     return replace(parent, dynamics=dynamics, parameters=move.parameters, encoder=encoder)
+
+
+def moved_states(states: Sequence[Array], move: Move | None) -> tuple[Array, ...]:
+    """A parent's states (samples, states) as its child's. New ones are zero."""
+    if move is None:
+        return tuple(states)
+    origins = np.array(move.origins)
+    return tuple(np.where(origins >= 0, path[:, origins], 0.0) for path in states)
 
 
 def _carried(encoder: Encoder, dynamics: Dynamics, origins: Array) -> Encoder:

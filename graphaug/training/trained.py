@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from graphaug.arrays import Array
 from graphaug.model.model import Model
 
 
@@ -41,6 +42,7 @@ class Trained:
     """A trained model. `curve` holds (seconds, training loss), and `finished` is False if training was cut short.
 
     Under cross-validation `model` is trained on all the data, and `folds` are the models that gave the score.
+    `states` are the model's over each training record, if a child can start from them.
     """
 
     model: Model
@@ -49,3 +51,4 @@ class Trained:
     finished: bool = True
     notes: tuple[str, ...] = ()
     folds: tuple[Model, ...] = ()
+    states: tuple[Array, ...] = ()

@@ -22,7 +22,7 @@ from graphaug.training.move import Move
 from graphaug.training.preparation.experiments import check_trainable
 from graphaug.training.preparation.splitting import beside_fold, without_fold
 from graphaug.training.problem import Problem
-from graphaug.training.starting import fresh_model, moved_model
+from graphaug.training.starting import fresh_model, moved_model, moved_states
 from graphaug.training.trained import Score, Trained
 from graphaug.training.validation import (
     BLOWN_UP,
@@ -39,6 +39,8 @@ from graphaug.training.validation import (
 ADAM_FROM = 1500
 # Full training is undone if it leaves the validation loss this many times higher than short training did.
 OVERTRAINED = 1.05
+# More values of states than this would cost more to send and to keep than they save.
+MOST_PASSED_ON = 200_000
 
 
 def train(
@@ -49,6 +51,7 @@ def train(
     start: Model | None = None,
     folds: Sequence[Model] = (),
     move: Move | None = None,
+    states: Sequence[Array] = (),
     deadline: float | None = None,
     promising: Callable[[Score], bool] | None = None,
 ) -> Trained:
@@ -56,7 +59,7 @@ def train(
 
     Under cross-validation each fold goes on from its own model in `folds`, or else starts afresh. It never starts from
     `start`, which has seen what the fold holds out. With `promising`, training stops after its short part unless that
-    accepts the score so far.
+    accepts the score so far. `states` are those that the training of `start` gave.
     """
     structure = timed(structure, problem.timing)
     dynamics = replace(problem.refitted.dynamics, structure=structure)
@@ -80,7 +83,8 @@ def train(
         model, warm = begin(parent)
         try:
             if optimiser == "lm":
-                return _by_levenberg(own, model, warm, share, promising)
+                paths = moved_states(states, move) if records is problem.train else ()
+                return _by_levenberg(own, Progress(model, paths), warm, share, promising)
             return _by_adam(own, model, seed, optimiser == "paper", share)
         except TrainingError:
             if not alone:
@@ -152,15 +156,19 @@ def refit(problem: Problem, model: Model, deadline: float | None = None) -> Mode
 
 
 def _by_levenberg(
-    problem: Problem, model: Model, warm: bool, deadline: float | None, promising: Callable[[Score], bool] | None
+    problem: Problem, start: Progress, warm: bool, deadline: float | None, promising: Callable[[Score], bool] | None
 ) -> Trained:
-    schedule = Schedule(problem, deadline, _anchor(model, warm))
-    progress = schedule.short(Progress(model), warm)
+    schedule = Schedule(problem, deadline, _anchor(start.model, warm))
+    progress = schedule.short(start, warm)
     early = Trained(progress.model, score(problem, progress.model), tuple(schedule.curve), finished=False)
     if problem.validation and promising is not None and not promising(early.score):
         return early
-    model = schedule.full(progress).model
-    final = Trained(model, score(problem, model), tuple(schedule.curve))
+    progress = schedule.full(progress)
+    # Where a child begins on the windows on which its parent ended, the states bring the parent's whole fit with them,
+    # for the noise model follows from their errors.
+    passed_on = len(problem.horizons) <= 2 and sum(path.size for path in progress.states) <= MOST_PASSED_ON
+    final = Trained(progress.model, score(problem, progress.model), tuple(schedule.curve))
+    final = replace(final, states=progress.states * passed_on)
     if final.score.judged <= OVERTRAINED * early.score.judged:
         return final
     return replace(early, curve=final.curve, finished=True)

@@ -52,6 +52,7 @@ def run_job(problem: Problem, job: Job) -> Candidate:
             start=proposal.start,
             folds=proposal.folds,
             move=proposal.move,
+            states=proposal.states,
             deadline=deadline,
             promising=None if proposal.thorough else lambda score: score.judged <= enough,
         )
@@ -64,7 +65,7 @@ def run_job(problem: Problem, job: Job) -> Candidate:
     if proposal.explore and job.space and trained.finished and near and in_time and trained.model.dynamics.traced:
         inherited = proposal.inheritance(trained.score) if isinstance(proposal, Heir) else ()
         most = job.space.search.max_parameters or math.inf
-        moves = next_edits(problem, trained.model, job.space.allows, proposal.seed, most, inherited)
+        moves = next_edits(problem, trained.model, job.space.allows, proposal.seed, most, inherited, trained.states)
     return job.candidate(
         problem,
         "complete" if trained.finished else "pruned",
@@ -74,5 +75,6 @@ def run_job(problem: Problem, job: Job) -> Candidate:
         curve=trained.curve,
         moves=moves,
         folds=trained.folds if moves else (),
+        states=trained.states if moves else (),
         notes=trained.notes,
     )

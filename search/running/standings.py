@@ -54,7 +54,7 @@ class Standings:
 
     def add(self, candidate: Candidate) -> Entry:
         """Record a candidate. Its model, if it has one, goes to the folder, or else stays in memory."""
-        record = replace(candidate, moves=(), folds=(), curve=thinned(candidate.curve))
+        record = replace(candidate, moves=(), folds=(), states=(), curve=thinned(candidate.curve))
         entry = Entry(record, describe(candidate.structure), round(self._budget.elapsed, 3))
         if self._folder and self._summary:
             # The model goes first, so that no line of the journal ever names a file that is not there.

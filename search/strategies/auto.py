@@ -190,7 +190,7 @@ class AutoStrategy:
         others = (edit for edit, _ in parent.moves if edit.description != move.description)
         additions = tuple(edit for edit in others if isinstance(edit, Idea)) * same_ports(parent.structure, move)
         heir = Heir(move.structure, self._seed(), origin, parent.id, parent.model, move, explore=True)
-        heir = replace(heir, worthwhile=worthwhile, folds=parent.folds, additions=additions)
+        heir = replace(heir, worthwhile=worthwhile, folds=parent.folds, states=parent.states, additions=additions)
         self._heirs[heir.seed] = heir = replace(heir, level=self._scored_at[parent.id])
         return heir
 

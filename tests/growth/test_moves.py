@@ -17,8 +17,9 @@ from graphaug.structure.ports import ONE, Edge, Port
 from graphaug.structure.summary import corrections, nonlinear
 from graphaug.structure.timing import Timing
 from graphaug.structure.wiring import baseline_edges
+from graphaug.training.levenberg.stage import settled
 from graphaug.training.preparation.prepare import prepare
-from graphaug.training.starting import moved_model
+from graphaug.training.starting import moved_model, moved_states
 from graphaug.training.trainer import train
 from tests.training.systems import STEP, oscillator, spring_data
 
@@ -146,3 +147,15 @@ def test_a_child_with_the_same_ports_can_take_over_its_parents_additions(cubic):
     ]
     assert taken is additions[0]
     np.testing.assert_allclose(outputs(child_of(child, taken.move(child)), cubic), outputs(child, cubic), atol=1e-9)
+
+
+def test_a_child_that_is_given_its_parents_states_begins_at_its_parents_loss():
+    problem = prepare(oscillator(), spring_data(cubic=1.0), TrainingSettings(noise="coloured"))
+    problem = replace(problem, train=(problem.train[0].part(0, 1000),), horizons=problem.horizons[:1])
+    parent = train(problem, problem.refitted.structure, 0)
+    move = next(move for move in moves_of(problem, parent.model) if move.family == "lag")
+    child, paths = child_of(parent.model, move), moved_states(parent.states, move)
+    fit = settled(child, problem.train, problem.horizons[0], None, problem.loss, iterations=0, states=paths)
+    afresh = settled(child, problem.train, problem.horizons[0], None, problem.loss, iterations=0)
+    assert fit.loss == pytest.approx(parent.curve[-1][1], rel=0.01)
+    assert afresh.loss > 1.01 * fit.loss

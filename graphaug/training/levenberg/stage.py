@@ -87,9 +87,10 @@ def settled(
     samples: int | None,
     loss: Loss = Loss(),  # noqa: B008
     iterations: int = 2,
+    states: tuple[Array, ...] = (),
 ) -> Fit:
     """The model on windows whose initial states are fitted to it, with the noise model of `loss`."""
-    fit = start_windows(Progress(model), records, horizon, samples)
+    fit = start_windows(Progress(model, states), records, horizon, samples)
     return _most_likely(model, fit, held_still(model.parameters), Effort(iterations, 1e-2), loss, lambda _: None)
 
 

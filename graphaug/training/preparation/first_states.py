@@ -27,6 +27,8 @@ MOST_SUBSTEPS = 200
 IMPLICIT_FROM = 50
 # The grading with which stiffness is looked for, and the samples of each window in which it is.
 _PROBING, _EARLY = 12, 8
+# Beyond this many states, neighbours try their guesses together, or the work would grow with the cube of their number.
+_MOST_GROUPS = 16
 
 
 class _Attempt(NamedTuple):
@@ -59,9 +61,9 @@ def guess_states(dynamics: Dynamics, parameters: Array, windows: Windows) -> tup
         return min((attempt(dynamics, option) for option in options), key=lambda each: each.error)
 
     def improved(dynamics: Dynamics, best: _Attempt) -> _Attempt:
-        for state in range(count if count > 1 else 0):
+        for group in np.array_split(np.arange(count), min(count, _MOST_GROUPS)) if count > 1 else ():
             for option in () if is_late() else options:
-                trial = attempt(dynamics, np.where(np.arange(count) == state, option, best.guess))
+                trial = attempt(dynamics, np.where(np.isin(np.arange(count), group), option, best.guess))
                 best = trial if trial.error < 0.99 * best.error else best
         return best
 
