@@ -29,9 +29,10 @@ class _Graph:
         self.constants: dict[tuple[Any, ...], Any] = {}
 
     def __call__(self, kind: str, *inputs: Value, name: str = "", **attributes: Any) -> str:
+        """Each node has a name, because older runtimes name what they fuse after it, and refuse two names alike."""
         name = name or f"t{len(self.nodes)}"
         names = [value if isinstance(value, str) else self.constant([float(value)]) for value in inputs]
-        self.nodes.append(self.onnx.helper.make_node(kind, names, [name], **attributes))
+        self.nodes.append(self.onnx.helper.make_node(kind, names, [name], name=name, **attributes))
         return name
 
     def constant(self, values: Any) -> str:

@@ -72,3 +72,8 @@ def test_matlab_gets_doubles_and_no_integers(tmp_path):
         "float64"
     }
     assert arrays["substeps"] == 2
+
+
+def test_onnx_nodes_have_names_of_their_own(tmp_path):
+    names = [node.name for node in onnx.load(export(case("rates"), "onnx", tmp_path)[0]).graph.node]
+    assert len(set(names)) == len(names)
