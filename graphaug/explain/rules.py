@@ -51,10 +51,11 @@ class Rules:
         moving = [
             i for i in inputs if np.mean(changes[:, i] == 0) < 0.5 and signals.continuous and problem.hold == "auto"
         ]
+        held = {baseline.signals.inputs.index(name) for name, _ in baseline.hold}
         most = math.inf if settings.max_parameters is None else settings.max_parameters - len(baseline.estimated)
         own = tuple(own_family(text, signals) for text in settings.terms)
         timed = frozenset(filter(constraints.allows_timing, inputs))
-        return Rules(constraints, settings.max_extra_states, most, timed - known, timed & set(moving), own)
+        return Rules(constraints, settings.max_extra_states, most, timed - known, timed & set(moving) - held, own)
 
     def expect(self, term: Term) -> bool:
         """Whether the user has said that a correction belongs just there."""

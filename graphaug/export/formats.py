@@ -11,7 +11,7 @@ from graphaug.errors import InputError
 from graphaug.export.c import c_files
 from graphaug.export.casadi import casadi_files
 from graphaug.export.equations.latex import latex_files
-from graphaug.export.equations.physics import physics_files, timing_lines
+from graphaug.export.equations.physics import physics_files
 from graphaug.export.fmu import fmu_files
 from graphaug.export.lfr import mat_files, npz_files
 from graphaug.export.onnx import onnx_files
@@ -61,5 +61,4 @@ def export(model: Model, to: str, path: str | os.PathLike[str]) -> list[Path]:
 
 def advice(model: Model, to: str) -> list[str]:
     """Lines on what the user has to add, because the format cannot hold it."""
-    lines = left_out(model, not FORMATS[to].equations) if to != "latex" else []
-    return [*lines, *timing_lines(model)] if to == "physics" else lines
+    return left_out(model, not FORMATS[to].equations) if to != "latex" else []

@@ -50,6 +50,8 @@ class Baseline:
     angles: tuple[str, ...] = ()
     per_record: tuple[str, ...] = ()
     members: int = 0
+    delay: tuple[tuple[str, float], ...] = ()
+    hold: tuple[tuple[str, str], ...] = ()
 
     @cached_property
     def estimated(self) -> tuple[Parameter, ...]:
@@ -188,6 +190,16 @@ class Baseline:
         """
         return _brought(scipy.from_scipy(f, h, args, keywords))
 
+    def with_timing(
+        self, *, delay: Mapping[str, float] | None = None, hold: Mapping[str, str] | None = None
+    ) -> Baseline:
+        """With inputs that act late by {name: time}, or are {name: "linear" or "smooth"} between samples.
+
+        The data's own `delay` and `hold` go before these.
+        """
+        late, courses = checks.input_timing(delay, hold, self.signals.inputs)
+        return replace(self, delay=late, hold=courses)
+
     def _with_options(self, initial_state: Any, substeps: Any, nonnegative: Any, angles: Any) -> Baseline:
         return replace(
             self,
@@ -200,6 +212,7 @@ class Baseline:
     def to_json(self) -> dict[str, Any]:
         """Plain data with no code in it. A baseline that is not traced has null for its two graphs."""
         options = {name: list(getattr(self, name)) for name in ("nonnegative", "angles", "per_record")}
+        others = {"members": self.members, "delay": dict(self.delay), "hold": dict(self.hold)}
         return {
             "format": FORMAT,
             "continuous": self.signals.continuous,
@@ -211,7 +224,7 @@ class Baseline:
             "substeps": self.substeps,
             "f": None if self.untraced else graph_to_json(self.f),
             "h": None if self.untraced else graph_to_json(self.h),
-            **{name: value for name, value in (options | {"members": self.members}).items() if value},
+            **{name: value for name, value in (options | others).items() if value},
         }
 
     @staticmethod
@@ -283,7 +296,7 @@ def _stored(data: dict[str, Any]) -> Baseline:
     baseline = Baseline(signals_of(names, data["continuous"], f, h, parameters), parameters, f, h)
     baseline = baseline._with_options(
         data["initial_state"], data["substeps"], data.get("nonnegative"), data.get("angles")
-    )
+    ).with_timing(delay=data.get("delay"), hold=data.get("hold"))
     varied, members = checks.name_list(data.get("per_record"), "per_record"), data.get("members", 0)
     free = {parameter.name for parameter in baseline.estimated}
     if not free.issuperset(varied) or type(members) is not int or not bool(varied) <= members <= checks.MAX_ENTRIES:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,6 +102,24 @@ def chosen_signals(given: Any, role: str, known: Sequence[str], kind: str) -> tu
     names = name_list(list(given) if isinstance(given, Set) else given, role)
     check_names(role, names, known, kind)
     return tuple(name for name in known if name in names)
+
+
+def input_timing(
+    delay: Any, hold: Any, inputs: Sequence[str]
+) -> tuple[tuple[tuple[str, float], ...], tuple[tuple[str, str], ...]]:
+    """The pairs in `delay` and in `hold`."""
+    delay, hold = ({} if given is None else given for given in (delay, hold))
+    for role, given, example in (("delay", delay, "0.05"), ("hold", hold, '"linear"')):
+        if not isinstance(given, Mapping):
+            raise InputError(f'{role} is {given!r:.60}. Give it for each input by name:  {role}={{"u": {example}}}')
+        check_names(role, name_list(list(given), role), inputs, "inputs")
+    for name, time in delay.items():
+        if not isinstance(time, Real) or not 0 <= float(time) < math.inf:
+            raise InputError(f'The delay of "{name}" is {time!r:.60}. Give a time of 0 or more.')
+    for name, course in hold.items():
+        if course not in ("constant", "linear", "smooth"):
+            raise InputError(f'The hold of "{name}" is {course!r:.60}. Choose from: constant, linear, smooth.')
+    return tuple((name, float(time)) for name, time in delay.items()), tuple(hold.items())
 
 
 def time_name(names: Names, parameters: Sequence[str]) -> str:

@@ -1,22 +1,27 @@
 """The exports that people read: a physics file, LaTeX and MathML."""
 
+import pickle
 import re
 import runpy
 import shutil
 import subprocess
-import tomllib
 from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
+from graphaug import Baseline
+from graphaug.data.record import Dataset, Record
 from graphaug.errors import InputError
 from graphaug.export.equations.mathml import equations_html
 from graphaug.export.formats import export
 from graphaug.expression.node import evaluate
+from graphaug.structure.timing import Timing
+from graphaug.training.preparation.defaults import known_timing
+from graphaug.training.preparation.prepare import nominal_model
 from tests.export.formulas import FORMULAS, formulas, timed, with_a_network
-from tests.export.models import case, random_model
+from tests.export.models import case, measurements, random_model
 
 
 def as_physics(model, folder):
@@ -65,22 +70,41 @@ def test_a_physics_file_keeps_what_was_declared_and_names_what_is_new(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("timing", "expected"),
+    "timing",
     [
-        ({"force": {"delay_samples": 3}}, {"delay": {"force": 0.3}}),
-        ({"force": {"hold": "linear"}, "drag": {"hold": "linear"}}, {"hold": "linear"}),
-        ({"drag": {"delay_samples": 0.5, "hold": "smooth"}}, {"delay": {"drag": 0.05}, "hold": "auto"}),
+        {"force": {"delay_samples": 3}},
+        {"force": {"hold": "linear"}, "drag": {"delay_samples": 0.5, "hold": "smooth"}},
     ],
 )
-def test_timing_is_in_the_header_as_lines_of_a_study_file(timing, expected, tmp_path):
-    lines = re.findall(r"^# (.*)", as_physics(timed(**timing), tmp_path)[1], re.MULTILINE)
-    assert tomllib.loads("\n".join(lines[1:])) == {"data": expected}
+def test_the_next_search_starts_with_the_timing_unless_its_data_has_its_own(timing, tmp_path):
+    model = timed(**timing)
+    baseline = pickle.loads(pickle.dumps(as_physics(model, tmp_path)[0]))
+    dataset = Dataset((Record(*measurements(model, 60)),), model.sample_time)
+    assert nominal_model(baseline, dataset)[0].structure.timing == model.structure.timing
+    assert known_timing(baseline, replace(dataset, hold="constant", delay={"force": 0.1, "drag": 0})) == (Timing(0, 1),)
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"delay": 0.1}, {"delay": {"force": -1}}, {"hold": {"force": "cubic"}}, {"hold": {"f": "linear"}}]
+)
+def test_a_wrong_timing_is_refused(wrong):
+    with pytest.raises(InputError, match=next(iter(wrong))):
+        timed().baseline.with_timing(**wrong)
+
+
+def test_a_physics_file_keeps_the_time_and_the_entries_of_arrays(tmp_path):
+    names = {"states": ["t"], "outputs": ["y"], "parameters": {"k": [1.0, 2.0]}, "nonnegative": ["t"]}
+    original = Baseline.continuous(lambda x, u, p, t: p.k[0] * np.sin(t) - p.k[1] * x, lambda x, u, p: x, **names)
+    model = random_model(original, "baseline")
+    baseline, points = as_physics(model, tmp_path)[0], {"x": [0.3], "t": [0.7], "p": [1.5, 2.5]}
+    assert evaluate(baseline.f, points) == pytest.approx([1.5 * np.sin(0.7) - 0.75])
+    assert ([each.name for each in baseline.parameters], baseline.nonnegative) == (["k[0]", "k[1]"], ("t",))
 
 
 def test_an_estimated_delay_is_given_as_fitted(tmp_path):
     model = timed(force={"delay_samples": 2.5, "estimate": True})
     model = replace(model, parameters=np.append(model.parameters[:-1], 0.125))
-    assert "delay = { force = 0.2125 }" in as_physics(model, tmp_path)[1]
+    assert as_physics(model, tmp_path)[0].delay == (("force", 0.2125),)
 
 
 @pytest.mark.parametrize(

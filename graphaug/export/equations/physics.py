@@ -29,7 +29,7 @@ _FILE = '''\
 
 Every parameter starts at its fitted value. In a study file:  baseline = "<this file>:model"
 """
-{timing}
+
 import numpy as np
 
 from graphaug import Baseline
@@ -48,7 +48,7 @@ model = Baseline.{kind}(
     {update},
     measure,
 {keywords}
-)
+){timing}
 '''
 
 
@@ -109,7 +109,7 @@ def physics_files(model: Model, path: Path) -> dict[Path, bytes]:
     text = _FILE.format(
         mark=MARK,
         time=f", {time[0]}" if time else "",
-        timing="".join(f"\n# {line}".rstrip() for line in timing_lines(model)) + "\n" * bool(timing_lines(model)),
+        timing=_timing(model),
         update="flow" if signals.continuous else "advance",
         meaning="derivative" if signals.continuous else "next value",
         kind="continuous" if signals.continuous else "discrete",
@@ -120,18 +120,15 @@ def physics_files(model: Model, path: Path) -> dict[Path, bytes]:
     return {path: text.encode()}
 
 
-def timing_lines(model: Model) -> list[str]:
-    """What a study file has to say for its baseline to be timed as `model` is; nothing if that has no timing."""
-    late, courses, inputs = delays(model), holds(model), model.input_names
-    lines = ["A Baseline holds no timing. Put this in the study file, or give it to `discover` as keywords:", "[data]"]
-    if late:
-        lines.append(f"delay = {{ {', '.join(f'{_key(name)} = {time!r}' for name, time in late.items())} }}")
-    if [courses.get(name) for name in inputs] == ["linear"] * len(inputs) and courses:
-        lines.append('hold = "linear"')
-    elif courses:
-        found = ", ".join(f"{_key(name)} {hold}" for name, hold in courses.items())
-        lines.append(f'hold = "auto"  # only a search can set what this model has between samples: {found}')
-    return lines if late or courses else []
+def _timing(model: Model) -> str:
+    groups = {"delay": {name: repr(time) for name, time in delays(model).items()}}
+    groups["hold"] = {name: _string(hold) for name, hold in holds(model).items()}
+    lines = [
+        f"    {line}\n"
+        for option, values in groups.items()
+        for line in _mapping(option, (f"{_string(name)}: {value}," for name, value in values.items()))
+    ]
+    return f".with_timing(\n{''.join(lines)})" if lines else ""
 
 
 def _body(
@@ -225,17 +222,12 @@ def _attribute(name: str) -> str:
 
 
 def _string(name: str) -> str:
-    """A literal that both Python and TOML read."""
     escaped = name.replace("\\", "\\\\").replace('"', '\\"')
     return f'"{_comment(escaped)}"'
 
 
 def _comment(text: str) -> str:
     return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _string(name)
 
 
 def _number(value: float) -> str:

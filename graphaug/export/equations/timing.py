@@ -1,4 +1,4 @@
-"""The timing of a model's inputs in the user's terms, for the exports that can only tell of it."""
+"""The timing of a model's inputs in the user's terms."""
 
 from graphaug.model.fitted import Fitted
 

@@ -68,11 +68,14 @@ def prediction_horizons(steps: int, settings: TrainingSettings) -> tuple[int, ..
 
 
 def known_timing(baseline: Baseline, dataset: Dataset) -> tuple[Timing, ...]:
-    """The user's `delay` and `hold`. Physics in discrete time has no course between samples."""
-    hold = "linear" if dataset.hold == "linear" and baseline.signals.continuous else "constant"
+    """The data's `delay` and `hold`, or else the baseline's. Physics in discrete time has no course between samples."""
+    inputs, times = baseline.signals.inputs, dict(baseline.delay) | dict(dataset.delay)
+    holds = dict(baseline.hold) if dataset.hold == "auto" else {}
+    usual = "linear" if dataset.hold == "linear" and baseline.signals.continuous else "constant"
     # Rounded, so that 0.3 s at 0.1 s is three samples and not a hair less.
-    delays = [round(dataset.delay.get(name, 0.0) / dataset.sample_time, 6) for name in baseline.signals.inputs]
-    return tuple(Timing(number, delay, hold) for number, delay in enumerate(delays) if delay or hold != "constant")
+    delays = [round(times.get(name, 0.0) / dataset.sample_time, 6) for name in inputs]
+    timing = (Timing(number, delays[number], holds.get(name, usual)) for number, name in enumerate(inputs))
+    return tuple(each for each in timing if each.delay or each.hold != "constant")
 
 
 def _change(y: Array, lag: int) -> float:
