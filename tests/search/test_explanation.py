@@ -23,7 +23,7 @@ def test_a_baseline_with_no_free_parameter_gets_its_term_and_a_model_file(tmp_pa
     assert step["text"] in result.finding
     simulated = graphaug.load(tmp_path / stored["model"]).simulate(u, initial_state=[0, 0])
     assert np.std(simulated[:, 0] - y) == pytest.approx(0.01, rel=0.1)
-    assert graphaug.open_result(tmp_path).explanation == result.explanation
+    assert graphaug.Result.open(tmp_path).explanation == result.explanation
 
 
 def test_predators_and_prey_get_their_two_products_and_forecast():
