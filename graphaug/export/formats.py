@@ -61,4 +61,7 @@ def export(model: Model, to: str, path: str | os.PathLike[str]) -> list[Path]:
 
 def advice(model: Model, to: str) -> list[str]:
     """Lines on what the user has to add, because the format cannot hold it."""
-    return left_out(model, not FORMATS[to].equations) if to != "latex" else []
+    lines = left_out(model, not FORMATS[to].equations) if to != "latex" else []
+    if to == "fmu" and model.time_unit != "s":
+        lines.append(f"The unit's time is in {model.time_unit}, as that of the physics is, and not in seconds.")
+    return lines
