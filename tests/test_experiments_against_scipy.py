@@ -186,3 +186,26 @@ def test_stiff_dosed_runs_with_a_parameter_each(tmp_path):
     assert [word in " ".join(advice(model, "python")) for word in ("unevenly", "doses", "start", "shared")] == [
         True
     ] * 4
+
+
+def test_a_fed_batch_that_turns_stiff_overnight_is_followed_and_its_morning_samples_are_kept():
+    def growth(x, top, share):
+        uptake = top * x[0] * x[1] / (0.1 + x[1])
+        return [share * uptake, 2.5 - uptake]
+
+    baseline = Baseline.continuous(
+        lambda x, u, p: growth(x, *p),
+        lambda x, u, p: x,
+        states=["cells", "sugar"],
+        outputs=["cells", "sugar"],
+        parameters={"top": 1.6, "share": 0.3},
+        nonnegative=["sugar"],
+    )
+    times = np.array([*0.3 * np.arange(21), 24, 25])
+    true = reference(lambda _, x: growth(x, 1.1, 0.5), [1, 3], times, stiff=True)
+    y = true + np.random.default_rng(0).normal(0, 0.05, true.shape)
+    result = graphaug.fit(
+        baseline, (None, y, times), start={"cells": 1, "sugar": 3}, structure="baseline", progress=False
+    )
+    assert result.model.simulate(times=times) == pytest.approx(true, abs=0.08)
+    assert not result.problem.outliers

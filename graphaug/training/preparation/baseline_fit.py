@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.errors import InputError, TrainingError
 from graphaug.lfr.drive import driven
@@ -19,7 +20,13 @@ from graphaug.training.levenberg.haste import is_late
 from graphaug.training.levenberg.stage import Progress, Stage, advance
 from graphaug.training.noise.loss import Loss
 from graphaug.training.preparation.defaults import steps_per_sample
-from graphaug.training.preparation.first_states import guess_states, needed_substeps, state_scaling
+from graphaug.training.preparation.first_states import (
+    fit_for,
+    guess_states,
+    is_experiment,
+    needed_substeps,
+    state_scaling,
+)
 from graphaug.training.windows import cut
 
 SAMPLES = 8000
@@ -30,6 +37,9 @@ UNTRACED_EFFORT = Effort(iterations=8, tolerance=2e-2)
 MORE_SUBSTEPS = 4
 # States stop being plausible once the simulated outputs are this many deviations from the measured ones.
 ASTRAY = 10.0
+# An experiment's steps are halved until that moves its outputs by less than this share of their error, or there are
+# this many.
+NEGLIGIBLE, FINEST = 0.05, 8
 
 
 def nominal(dynamics: Dynamics, records: Sequence[Record], horizon: int, warmup: int, lag: int) -> Progress:
@@ -117,11 +127,17 @@ def _grown(
         if not dynamics.traced:
             stage = Stage(horizon, 16 * horizon, UNTRACED_EFFORT, keep_signs, loss)
         for _ in range(3):  # Once more, where the model diverged and had to be trained on shorter windows first.
+            before = _integration(progress)
             progress = rescaled(advance(progress, records, stage, settings), records, progress.model.encoder.lag)
             progress = _finely_integrated(progress, records, MORE_SUBSTEPS * dynamics.substeps)
-            if 2 * _steps(progress) > min(horizon, max(map(len, records))):
+            refined = is_experiment(dynamics) and _integration(progress) != before
+            if 2 * _steps(progress) > min(horizon, max(map(len, records))) and not refined:
                 break
     return progress
+
+
+def _integration(progress: Progress) -> tuple[int, int]:
+    return progress.model.dynamics.substeps, progress.model.dynamics.grading
 
 
 def _steps(progress: Progress) -> int:
@@ -131,12 +147,34 @@ def _steps(progress: Progress) -> int:
 def _finely_integrated(progress: Progress, records: Sequence[Record], most: int) -> Progress:
     """With the substeps that the parameters need now, if the user left them open."""
     model, dynamics = progress.model, progress.model.dynamics
-    if dynamics.baseline.substeps is not None or dynamics.grading:
+    if dynamics.baseline.substeps is not None or not dynamics.baseline.signals.continuous:
         return progress
     x, u = np.vstack(progress.states), np.vstack([record.u for record in records])
     known = np.flatnonzero(np.isfinite(x).all(axis=1))
     at = known[:: max(1, len(known) // 64)]
-    substeps = min(most, needed_substeps(dynamics, model.parameters, x[at], u[at]))
+    if is_experiment(dynamics) and dynamics.traced:
+        finer = _accurate(fit_for(dynamics, model.parameters, x[at], u[at]), progress)
+        return progress if finer is dynamics else replace(progress, model=replace(model, dynamics=finer))
+    substeps = 0 if dynamics.grading else min(most, needed_substeps(dynamics, model.parameters, x[at], u[at]))
     if substeps <= dynamics.substeps:
         return progress
     return replace(progress, model=replace(model, dynamics=replace(dynamics, substeps=substeps)))
+
+
+def _accurate(dynamics: Dynamics, progress: Progress) -> Dynamics:
+    assert progress.fit is not None
+    windows = progress.fit.windows
+    initial = np.array(
+        [progress.states[record][start] for record, start in zip(windows.record, windows.start, strict=True)]
+    )
+
+    def errors(own: Dynamics) -> Array:
+        return windows.errors(executor_for(own).rollout(progress.model.parameters, initial, windows.u)[1])
+
+    coarse = errors(dynamics)
+    while 2 * dynamics.substeps <= FINEST:
+        fine = errors(finer := replace(dynamics, substeps=2 * dynamics.substeps))
+        if not np.any(np.sum((fine - coarse) ** 2, axis=(0, 1)) > NEGLIGIBLE**2 * np.sum(fine**2, axis=(0, 1)) + 1e-8):
+            break
+        dynamics, coarse = finer, fine
+    return dynamics

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,8 +24,9 @@ DECAY_STEP, OSCILLATION_STEP = 1.2, 0.5
 # A known start or a dose sets the fast modes off in full, so they get this many times the steps.
 AFTER_JUMPS = 2.5
 MOST_SUBSTEPS = 200
-# A sample of implicit steps costs about as much as half this many explicit ones.
-IMPLICIT_FROM = 50
+# A sample of implicit steps costs about as much as a dozen explicit ones, which are the more accurate while they are
+# stable. An experiment changes over sooner, as its stiffest moment may be far above the usual one.
+IMPLICIT_FROM, SOONER = 50, 12
 # The grading with which stiffness is looked for, and the samples of each window in which it is.
 _PROBING, _EARLY = 12, 8
 # Beyond this many states, neighbours try their guesses together, or the work would grow with the cube of their number.
@@ -67,16 +69,17 @@ def guess_states(dynamics: Dynamics, parameters: Array, windows: Windows) -> tup
                 best = trial if trial.error < 0.99 * best.error else best
         return best
 
-    best = best_of(dynamics)
+    best, early = best_of(dynamics), windows.u.shape[1] if is_experiment(dynamics) else _EARLY
     if dynamics.baseline.substeps is None and dynamics.baseline.signals.continuous:
         dynamics = _integrated(dynamics, _modes(dynamics, parameters, best.states[:, 0], windows.u[:, 0]))
         best = best_of(dynamics)
-        if dynamics.traced and (dynamics.grading or not np.isfinite(best.states[:, :_EARLY]).all()):
-            # Stiffness may show only once a fast state has settled, which no explicit step lives to see.
+        if dynamics.traced and (dynamics.grading or dynamics.floors or not np.isfinite(best.states[:, :early]).all()):
+            # Stiffness may show only once a fast state has settled. An explicit step blows up, or a floor hides that.
             probe = replace(dynamics, substeps=1, grading=max(dynamics.grading, _PROBING))
-            x = improved(probe, best_of(probe)).states[:, 1:-1][:, :_EARLY]
-            u = windows.u[:, 1 : 1 + _EARLY].reshape(x[..., 0].size, dynamics.channels)
-            settled = _integrated(dynamics, _modes(dynamics, parameters, x.reshape(-1, count), u))
+            inside = np.arange(windows.u.shape[1]) < np.minimum(windows.length, 1 + early)[:, None]
+            inside[:, 0] = False
+            x, u = improved(probe, best_of(probe)).states[:, :-1][inside], windows.u[inside]
+            settled = _integrated(dynamics, _modes(dynamics, parameters, x, u))
             dynamics = (
                 settled if dynamics.grading or settled.grading or settled.substeps > dynamics.substeps else dynamics
             )
@@ -84,6 +87,20 @@ def guess_states(dynamics: Dynamics, parameters: Array, windows: Windows) -> tup
     best = improved(dynamics, best)
     _check_finite(dynamics, parameters, best.states[:, 0], windows.u[:, 0])
     return dynamics, best.states
+
+
+def is_experiment(dynamics: Dynamics) -> bool:
+    """Whether runs are set off far from rest. How stiff they are then changes along the way, and errors never fade."""
+    return bool(dynamics.regimen.start or dynamics.regimen.doses or dynamics.floors)
+
+
+def fit_for(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> Dynamics:
+    """With the kind and the number of steps that the points x, u need, if those are more than it has."""
+    with suppress(InputError):
+        needed = _integrated(dynamics, _modes(dynamics, parameters, x, u))
+        if (needed.grading, needed.substeps) > (dynamics.grading, dynamics.substeps):
+            return needed if not dynamics.grading else replace(needed, substeps=max(needed.substeps, dynamics.substeps))
+    return dynamics
 
 
 def needed_substeps(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> int:
@@ -103,9 +120,8 @@ def _modes(dynamics: Dynamics, parameters: Array, x: Array, u: Array) -> Array:
 
 
 def _explicit_steps(dynamics: Dynamics, modes: Array) -> int:
-    jumps = dynamics.regimen.start or dynamics.regimen.doses
     steps = _usual(np.maximum(np.abs(modes) / DECAY_STEP, np.abs(modes.imag) / OSCILLATION_STEP))
-    return math.ceil(max(1.0, steps, min(AFTER_JUMPS * steps, IMPLICIT_FROM / 2) if jumps else 0.0))
+    return math.ceil(max(1.0, steps, min(AFTER_JUMPS * steps, SOONER / 2) if is_experiment(dynamics) else 0.0))
 
 
 def _usual(values: Array) -> float:
@@ -117,7 +133,7 @@ def _integrated(dynamics: Dynamics, modes: Array) -> Dynamics:
     """With explicit steps if a few will do. Implicit ones need only follow the modes that ring."""
     steps, grading = _explicit_steps(dynamics, modes), 0
     ringing = math.ceil(_usual(np.where(np.abs(modes.imag) > -modes.real, np.abs(modes.imag), 0.0)) / OSCILLATION_STEP)
-    if dynamics.traced and steps > IMPLICIT_FROM * max(1.0, ringing / 4):
+    if dynamics.traced and steps > (SOONER if is_experiment(dynamics) else IMPLICIT_FROM) * max(1.0, ringing / 4):
         steps, grading = max(2, 2 * ringing), 2 + math.ceil(math.log(steps, GRADE))
     if steps > MOST_SUBSTEPS:
         raise InputError(

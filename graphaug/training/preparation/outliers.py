@@ -20,6 +20,8 @@ ANSWER = 3
 # A model that takes a step one sample early leaves a spike in the errors, and has a corner half as high there.
 SMOOTH = 0.3
 MOST_NAMED = 8
+# Over a gap of so many usual ones, a signal may go anywhere.
+LONG_GAP = 3.0
 
 
 def suspects(dataset: Dataset) -> dict[Outlier, float]:
@@ -112,7 +114,11 @@ def _written(
 
 
 def _unprovoked(heights: Array, record: Record) -> Array:
-    """Less the spikes that follow a pulse of an input or a dose."""
+    """Less the spikes that follow a pulse of an input or a dose, and those with no neighbours close enough to tell."""
+    if heights.any() and record.times is not None:
+        rows = np.flatnonzero(~np.isnan(record.y).all(axis=1))
+        gaps = np.diff(record.times[rows])
+        heights[rows[np.convolve(gaps > LONG_GAP * np.median(gaps), np.ones(4))[1:-1] > 0]] = 0.0
     if heights.any():
         for cause in (*(spikes(values) for values in record.u.T), *record.doses.values()):
             heights[np.convolve(cause != 0, np.ones(ANSWER + 1))[: len(heights)] > 0] = 0.0
