@@ -1,16 +1,18 @@
 """How kernels are compiled, and cached on disk: beside the source, or in the user's cache if that is read-only."""
 
-import ast
 import hashlib
-import inspect
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+# Parsing all the sources would add a fifth of a second to every start.
+_IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -58,13 +60,11 @@ def fingerprint(module: str) -> str:
 def _read(module: str) -> tuple[str, list[str]]:
     """A module's source, and the names in its imports that may be modules. Imports are absolute, and at the top."""
     try:
-        source = inspect.getsource(sys.modules[module])
-    except (OSError, TypeError):  # numba caches nothing either that has no source.
+        source = Path(getattr(sys.modules[module], "__file__", None) or "").read_text(encoding="utf-8")
+    except (OSError, ValueError):  # numba caches nothing either that has no source.
         return "", []
     names = []
-    for statement in ast.parse(source).body:
-        if isinstance(statement, ast.Import):
-            names += [alias.name for alias in statement.names]
-        elif isinstance(statement, ast.ImportFrom) and statement.module:
-            names += [statement.module, *(f"{statement.module}.{alias.name}" for alias in statement.names)]
+    for origin, imported in _IMPORT.findall(source):
+        words = re.findall(r"[\w.]+", imported)
+        names += [origin, *(f"{origin}.{word}" for word in words)] if origin else words
     return source, names

@@ -87,22 +87,23 @@ class _Process:
 class _LocalWorker:
     """A place for one process, which is replaced when it is lost."""
 
-    def __init__(self) -> None:
+    def __init__(self, at_once: bool) -> None:
         self.problem = b""
-        self._process = _Process()
+        self._process = _Process() if at_once else None
         self._has_problem = False
         self._dismissed = False
         self._lock = threading.Lock()
 
     def ready(self) -> bool:
         failures = 0
-        while not (self._has_problem and self._process.alive):
+        while not (self._has_problem and self._process and self._process.alive):
             with self._lock:
                 if self._dismissed:
                     return False
-                if not self._process.alive:
+                if self._process and not self._process.alive:
                     self._process.kill()
-                    self._process, self._has_problem = _Process(), False
+                    self._process, self._has_problem = None, False
+                self._process = self._process or _Process()
             try:
                 self._process.exchange(self.problem, PATIENCE * (1 + failures))
                 self._has_problem = True
@@ -113,18 +114,21 @@ class _LocalWorker:
         return True
 
     def run(self, job: Job, patience: float) -> Candidate:
+        assert self._process
         return read_answer(self._process.exchange(pickle.dumps(job), patience))
 
     def dismiss(self) -> None:
         with self._lock:
             self._dismissed = True
-            self._process.kill()
+            if self._process:
+                self._process.kill()
 
 
 class LocalPool(Pool):
     def __init__(self, count: int) -> None:
         super().__init__()
-        self._workers = [_LocalWorker() for _ in range(count)]
+        # Until there is a problem, the coordinator needs a core more than the last worker's imports do.
+        self._workers = [_LocalWorker(at_once=number < max(count - 1, 1)) for number in range(count)]
 
     @property
     def size(self) -> int:

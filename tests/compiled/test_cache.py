@@ -40,9 +40,9 @@ def install(tmp_path, monkeypatch):
     folder = tmp_path / "upgraded"
     folder.mkdir()
     (folder / "__init__.py").touch()
-    (folder / "middle.py").write_text("from upgraded.far import GAIN\n")
+    (folder / "middle.py").write_text("from upgraded.far import (\n    GAIN,\n)\n")
     (folder / "near.py").write_text(
-        "from graphaug.compiled.jit import kernel\nfrom upgraded import middle\n"
+        "from graphaug.compiled.jit import kernel\nfrom upgraded import (\n    middle,\n)\n"
         "@kernel\ndef gain():\n    return middle.GAIN\ndef task():\n    gain()\n"
     )
 
@@ -84,3 +84,10 @@ def test_a_kernel_works_where_no_cache_can_be_written(monkeypatch):
         numba.njit(double, cache=True)
     assert jit.kernel(double)(4) == 8
     assert jit.c_function(double, "int64(int64)").ctypes(4) == 8
+
+
+def test_the_kernels_watch_the_vectors_that_they_are_made_of(monkeypatch):
+    read, modules = jit._read, [f"graphaug.compiled.{name}" for name in ("interpreter", "sensitivity", "filtering")]
+    before = [jit.fingerprint(module) for module in modules]
+    monkeypatch.setattr(jit, "_read", lambda name: (read(name)[0] + "#" * name.endswith(".vector"), read(name)[1]))
+    assert not set(before) & {jit.fingerprint(module) for module in modules}
