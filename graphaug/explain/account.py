@@ -1,6 +1,7 @@
 """An account: a set of terms, with the states and the constants that it has on the bench."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -37,6 +38,13 @@ class Start:
         """`other` has as many states, and takes them over."""
         terms = tuple(other if each == term else each for each in self.terms)
         return Start(terms, self.physical, self.path, self.substeps)
+
+    def in_order(self, terms: Sequence[Term]) -> "Start":
+        """With these of its terms first."""
+        numbers = list(dict.fromkeys([*map(self.terms.index, terms), *range(len(self.terms))]))
+        own = [state for number in numbers for state in self.own_states(number)]
+        path = self.path[..., [*range(self.path.shape[2] - len(own)), *own]]
+        return Start(tuple(self.terms[number] for number in numbers), self.physical, path, self.substeps)
 
     def finer(self, substeps: int) -> "Start":
         terms = self.terms

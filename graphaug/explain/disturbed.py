@@ -39,14 +39,19 @@ def disturbed(account: Account, forced: list[int], floor: Array) -> Disturbed:
     slopes = _with_forces(_slopes(account), forced, pole)
     errors = account.errors + np.sqrt(floor) * np.random.default_rng(0).standard_normal(seen.shape)
     spread, scale, none = account.noise.spread**2, account.noise.scale**2, np.zeros(seen.shape[2])
-    # The variances come down more surely than they go up, so they start large.
     process = scale.min() * np.concatenate([np.full(count, 0.03), np.full(len(forced), 0.1 * (1 - pole))])
     noise = NoiseModel(process, spread / 10, none + pole, scale / 2, none, none)
+    alone = Slopes(slopes.A, np.zeros((*slopes.B.shape[:3], 1)), slopes.C, errors[..., None])
+    misfit = _Forced(alone, fit.outputs, seen, count, pole)
+    # The likelihood has several peaks: one for forces that are large, and one for forces that are small.
+    guesses = (improved(misfit, replace(noise, process=share * process), 1e-14 * process) for share in (1.0, 1e-3))
+    noise = min(guesses, key=misfit.deviance)
     columns, moved = slopes.B.shape[3], np.zeros(len(fit.parameters))
-    for _ in range(2):
-        alone = Slopes(slopes.A, np.zeros((*slopes.B.shape[:3], 1)), slopes.C, errors[..., None])
-        noise = improved(_Forced(alone, fit.outputs, seen, count, pole), noise, 1e-14 * process)
-        start = _Forced(alone, fit.outputs, seen, count, pole).start(noise, 1 + columns)
+    for again in (False, True):
+        alone = replace(alone, D=errors[..., None])
+        if again:
+            noise = improved(replace(misfit, slopes=alone), noise, 1e-14 * process)
+        start = misfit.start(noise, 1 + columns)
         both = replace(slopes, B=np.concatenate([alone.B, slopes.B], 3), D=np.concatenate([alone.D, slopes.D], 3))
         swept = sweep(noise, both, fit.outputs, seen, start)
         whitened = swept.errors[seen] / np.sqrt(swept.variances[seen])[:, None]
@@ -69,6 +74,10 @@ class _Forced(Misfit):
     def start(self, noise: NoiseModel, columns: int = 1) -> Belief:
         variances = np.concatenate([np.ones(self.count), noise.process[self.count :] / (1 - self.pole**2)])
         return Belief.at_start(noise, np.diag(variances), columns, len(self.seen))
+
+    def deviance(self, noise: NoiseModel) -> float:
+        swept = self.swept(noise, self.start(noise))
+        return float(np.sum(np.log(swept.variances) + swept.errors[..., 0] ** 2 / swept.variances, where=self.seen))
 
 
 def _slopes(account: Account) -> Slopes:

@@ -11,7 +11,15 @@ from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
 from graphaug.explain.bench import Bench
 from graphaug.explain.explanation import Explanation, Step, Value
-from graphaug.explain.finishing import Finished, finish, ordered, standard_errors, with_whole_delays
+from graphaug.explain.finishing import (
+    Finished,
+    Order,
+    finish,
+    in_validation,
+    ordered,
+    standard_errors,
+    with_whole_delays,
+)
 from graphaug.explain.firmness import Jury
 from graphaug.explain.fitting import ASTRAY, FINE, Fitter
 from graphaug.explain.library.anatomy import Anatomy
@@ -86,12 +94,17 @@ def explain(
                 if publish and leader.terms:
                     model = selection.fitter.model(leader)
                     draft = Finished(leader, model, model, score(problem, model).rmse)
-                    publish(_Writer(selection, leader, draft, time_unit, complete=False).explanation())
+                    writer = _Writer(selection, leader, draft, time_unit, complete=False)
+                    publish(writer.explanation(ordered(selection.fitter, leader)))
             complete = True
         chosen = with_whole_delays(selection.fitter, selection.best, selection.prices)
         exhausted = complete and selection.exhausted
-        finished = finish(selection.fitter, chosen, selection.floor, exhausted)
-        explanation = _Writer(selection, chosen, finished, time_unit, complete).explanation()
+        order = ordered(selection.fitter, chosen)
+        # Blocks and extra states are numbered in the order of the steps.
+        in_order = selection.fitter.fit(chosen.in_order(order.terms), chosen.level, chosen.noise) or chosen
+        finished = finish(selection.fitter, in_order, selection.floor, exhausted)
+        order = in_validation(selection.fitter, order, finished)
+        explanation = _Writer(selection, chosen, finished, time_unit, complete).explanation(order)
         white = not chosen.is_structured and not explanation.scant
         return Explained(explanation, finished.validated, exhausted, white)
 
@@ -163,11 +176,11 @@ class _Writer:
         self._account, self._dynamics = finished.account, finished.account.dynamics
         dispersion = max(1.0, selection.prices.dispersion) if chosen.is_structured else 1.0
         self._errors = standard_errors(selection.fitter, finished.account, dispersion)
-        self._jury = Jury(chosen, selection.pool)
+        self._jury = Jury(chosen, selection.pool, selection.anatomy)
 
-    def explanation(self) -> Explanation:
+    def explanation(self, order: Order) -> Explanation:
+        terms, squares, _ = order
         model, dynamics, noise = self._finished.model, self._dynamics, self._chosen.noise
-        terms, squares = ordered(self._selection.fitter, self._chosen)
         totals = [float(np.sum(each / noise.spread**2)) for each in squares]
         shares = [total / totals[0] if 0 < totals[0] < math.inf else float(total >= totals[0]) for total in totals]
         rmse = [tuple((np.sqrt(each) * dynamics.normalisation.y.scale).tolist()) for each in squares]

@@ -46,7 +46,7 @@ class Explanation:
     """The shortest account that removes most of the baseline's error.
 
     `rates` (next values, for a discrete baseline) and `outputs` are the whole corrected equations, or None where one
-    holds a network. `baseline_rmse` is the refitted baseline's error on the data on which the steps' are measured.
+    holds a network. `baseline_rmse` is the refitted baseline's error, measured as the steps' are.
     `left` is the share of that squared error which remains, and `noise` the part of it that is white. `holds` gives
     the inputs that are not held between samples. A search that ran out of time is not `complete`. Data is `scant`
     if even a large defect could pass for chance in it.

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,8 @@ MOST_VALUES = 40_000
 # A noise model gives the best estimates if the equations are right. If they are only an approximation, plain least
 # squares makes the better one; that shows as a validation loss below this share of the other's.
 CLEARLY_LOWER = 0.85
+# A model whose squared error in validation is this many times that on windows does not keep to the data by itself.
+STRAYS = 9.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,14 +102,24 @@ def standard_errors(fitter: Fitter, account: Account, dispersion: float) -> Arra
     return errors_of(information_of(account.executor, account.fit, windows) / dispersion, len(account.physical))
 
 
-def ordered(fitter: Fitter, account: Account) -> tuple[list[Term], list[Array]]:
-    """The terms in the order in which they remove most, and each output's mean squared error before and after each.
+class Order(NamedTuple):
+    """`squares` are each output's mean squared error with no term, and then with each further one. `fits` are the
+    accounts in between, or None where one diverges.
+    """
+
+    terms: list[Term]
+    squares: list[Array]
+    fits: list[Account | None]
+
+
+def ordered(fitter: Fitter, account: Account) -> Order:
+    """The terms in the order in which they remove most.
 
     Each error is that of plain least squares with those terms, on the windows on which the account was chosen.
     """
     plain, weights = fitter.plain(), 1 / account.noise.spread**2
     current = plain.fit(account, account.level, None, FINE) or account
-    terms, squares = [], [current.mean_squares]
+    terms, squares, between = [], [current.mean_squares], []
     start = current.start
     while steps := [term for term in start.terms if not term.is_hold]:
         starts = [start.without(term) for term in steps]
@@ -119,4 +132,27 @@ def ordered(fitter: Fitter, account: Account) -> tuple[list[Term], list[Array]]:
         start = start.start if isinstance(start, Account) else start
         terms.append(steps[min(least, len(steps) - 1)])
         squares.append(errors[least] if weights @ errors[least] > weights @ squares[-1] else squares[-1])
-    return terms[::-1], squares[::-1]
+        between.append(fits[least])
+    return Order(terms[::-1], squares[::-1], between[-2::-1])
+
+
+def in_validation(fitter: Fitter, order: Order, finished: Finished) -> Order:
+    """With the errors of validation, as all models' are given, unless those say more of the run than of the steps.
+
+    Windows start afresh from the data, and so hide much of a poor model's error. But a chaotic or disturbed plant
+    leaves even the true model in a free run.
+    """
+    problem, scale = fitter.problem, finished.model.dynamics.normalisation.y.scale
+    last = (np.array(finished.validation_rmse) / scale) ** 2
+    if not np.all(last < STRAYS * order.squares[-1]):
+        return order
+    models = [problem.refitted, *(fit and fitter.model(fit) for fit in order.fits)] if order.terms else []
+    squares = [(np.array(score(problem, model).rmse) / scale) ** 2 if model else last * np.inf for model in models]
+    if squares and not np.isfinite(squares[0]).all():
+        return order
+    # A further term can always be left at zero, so no error is above the one before it.
+    weights, squares = 1 / finished.account.noise.spread**2, [*squares, last]
+    for number in range(1, len(squares) - 1):
+        own = squares[number] if weights @ squares[number] < weights @ squares[number - 1] else squares[number - 1]
+        squares[number] = own if weights @ own > weights @ last else last
+    return order._replace(squares=squares) if weights @ last <= weights @ squares[0] else order

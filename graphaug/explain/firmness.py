@@ -4,6 +4,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account
+from graphaug.explain.library.anatomy import Anatomy
 from graphaug.explain.library.families import KIN
 from graphaug.explain.library.terms import Term, indices_of
 from graphaug.explain.pool import Pool
@@ -25,7 +26,8 @@ _POINTS = 400
 class Jury:
     """`pool` are the other accounts that were fitted on the same windows as `best`."""
 
-    def __init__(self, best: Account, pool: Pool) -> None:
+    def __init__(self, best: Account, pool: Pool, anatomy: Anatomy) -> None:
+        self._anatomy = anatomy
         self._best, self._pool, self._prices = best, pool, pool.prices
         self._others = [account for account in pool.contenders() if account.key != best.key]
         self._at = along(best, _POINTS, _widened)
@@ -55,15 +57,19 @@ class Jury:
             behind = prices.cost(account) - prices.cost(best)
             price = behind - prices.misfit(account) + prices.misfit(best)
             close = behind < CLOSE or np.mean(self._lead(account) + price > 0) < SURE
-            if (
-                close
-                and not any(self._are_alike(term, each) for each in instead)
-                and not self._is_same_story(term, account)
-            ):
+            if close and not self._is_retold(term, instead, account):
                 found.append(instead)
             if len(found) == MOST_RIVALS or behind > 20 * CLOSE:
                 break
         return found
+
+    def _is_retold(self, term: Term, instead: tuple[Term, ...], account: Account) -> bool:
+        """Signals that merely move together in this data make two stories, however alike their values."""
+        bases = [{port for signal in each.reads for port in self._anatomy.bases(signal)} for each in (term, *instead)]
+        if any(self._are_alike(term, each) and own == bases[0] for each, own in zip(instead, bases[1:], strict=True)):
+            return True
+        varies = any(each.site.kind == "parameter" for each in (term, *instead))
+        return (varies or all(own == bases[0] for own in bases)) and self._is_same_story(term, account)
 
     def _lead(self, account: Account) -> Array:
         return self._prices.resampled(account, self._draws) - self._own

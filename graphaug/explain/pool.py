@@ -18,7 +18,7 @@ Key = frozenset[Term]
 
 # While errors keep a structure, small steps may be shadows of what is still missing. A step then has to remove this
 # share of what all steps remove: of the plain error, or else of the innovations, where small things loom large.
-# A formula that is rarer than this has to show in the plain error.
+# A formula that is rarer than this, or one of two that draw a single curve, has to show in the plain error.
 MINOR_IN_SIZE, MINOR_IN_INNOVATIONS, RARE = 0.02, 0.1, 5.0
 # The search looks this many terms beyond the best account.
 AHEAD = 2
@@ -125,14 +125,15 @@ class Pool:
         """Whether each step is still needed if unknown slow forces may act. One that repeats another is spared this."""
         own = self._examine(account) if account.is_structured and account.terms else None
         kinds = Counter((term.family, term.site.kind) for term in account.terms)
-        for term, less in self._shorter(account) if own else ():
-            other, price = (
-                self._examine(less),
-                CHANCE + min(term.rarity, 0.0) + self.plain.of_constant * len(term.constants),
-            )
-            if own and other and kinds[term.family, term.site.kind] == 1:
+        for less in (a for a in self.accounts.values() if a.key < account.key) if own else ():
+            gone = [term for term in account.key - less.key if kinds[term.family, term.site.kind] == 1]
+            gone = [term for term in gone if not term.is_hold]
+            # Two terms that nearly cancel are each needed beside the other, so they are also left out together.
+            other = self._examine(less) if gone and len(account.key - less.key) <= 2 else None
+            if own and other:
+                price = sum(CHANCE + min(t.rarity, 0.0) + self.plain.of_constant * len(t.constants) for t in gone)
                 # The variances may settle in a poor place, so a very certain term needs only to be a gain.
-                certain = 2 * price < own.certainties[term] < math.inf
+                certain = len(gone) == 1 and 2 * price < own.certainties[gone[0]] < math.inf
                 if other.deviance - own.deviance < (0.0 if certain else price):
                     return False
         return True
@@ -161,8 +162,9 @@ class Pool:
     def _has_minor(self, account: Account) -> bool:
         """A small step is no shadow if it takes a long stride, and the account leaves only the sensors' noise."""
         at_noise = not account.is_structured and bool(np.all(account.mean_squares > account.noise.spread**2 / 2))
+        places = Counter((term.site, term.reads) for term in account.terms)
         return any(
-            self._is_minor(account, less, term.rarity > RARE)
+            self._is_minor(account, less, term.rarity > RARE or places[term.site, term.reads] > 1)
             and not (at_noise and _left(account, less, "spread") < PROMISING)
             for term, less in self._shorter(account)
         )

@@ -215,7 +215,7 @@ class Selection:
 
     def _worth_in_size(self, proposal: Proposal) -> float:
         share = max(sum(self.prices.simulated), _LEAST_SIMULATED) / self.prices.count
-        return proposal.gain * share - self.prices.of_term(proposal.terms[0])
+        return proposal.gain * share - self.pool.plain.of_term(proposal.terms[0])
 
     def _child(self, parent: Account, proposal: Proposal) -> Account | None:
         child = self._try(proposal.start(parent), parent) or self._try(proposal.start(parent, 0.1), parent)

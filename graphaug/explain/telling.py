@@ -53,7 +53,8 @@ def _balance(explanation: Explanation) -> str:
         )
     if only_noise and explanation.tried:
         return f"Your model is enough: it leaves only noise, {alone}."
-    return f"No correction stands out from chance, of {explanation.tried} tried. Your model's error is {alone}."
+    rest = "" if only_noise else " That is not white noise: a disturbance, or something that no step can say."
+    return f"No correction stands out from chance, of {explanation.tried} tried. Your model's error is {alone}.{rest}"
 
 
 def _errors(explanation: Explanation, values: Sequence[float]) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
 from graphaug.explain.library.anatomy import Anatomy
-from graphaug.explain.library.families import ADDED, DELAY, HOLDS, KIN, no_shape
+from graphaug.explain.library.families import ADDED, DELAY, HOLDS, KIN, REPLACING, no_shape
 from graphaug.explain.library.features import Library
 from graphaug.explain.library.physics import Evaluated
 from graphaug.explain.library.terms import Term
@@ -25,7 +25,8 @@ _POINTS = 300
 
 def variants(account: Account, anatomy: Anatomy, rules: Rules) -> Iterator[Start]:
     kin = (account.replacing(term, term.as_kin(KIN[term.family])) for term in account.terms if term.family in KIN)
-    for start in (*kin, *_plainer(account, anatomy), *_untied(account, anatomy), *_retimed(account)):
+    others = (*_plainer(account, anatomy), *_limits(account, anatomy), *_untied(account, anatomy), *_retimed(account))
+    for start in (*kin, *others):
         new = [term for term in start.terms if term not in account.terms]
         old = [term for term in start.terms if term not in new]
         if len(set(start.terms)) == len(start.terms) and all(rules.admit([*old, term]) for term in new):
@@ -50,6 +51,22 @@ def _plainer(account: Account, anatomy: Anatomy) -> Iterator[Start]:
                 fits.append((weight * (values @ own), other.at(c=weight / trial.size)))
         if fits:
             yield account.replacing(term, max(fits, key=lambda fit: fit[0])[1])
+
+
+def _limits(account: Account, anatomy: Anatomy) -> Iterator[Start]:
+    """A bend in an input's effect may be a limit or a dead zone of that input, with the slope put back in its gain."""
+    at = along(account, _POINTS)
+    for number, site in anatomy.actuators.items():
+        reads = (anatomy.inputs[number],)
+        line = np.linalg.qr(np.column_stack([np.ones(_POINTS), at.signal(reads[0])]))[0]
+        for term in (t for t in account.terms if t.reads == reads and t.family.mode == "add" and len(t.texts) == 1):
+            trials = list(Library(anatomy, at).trials(REPLACING, reads))
+            bends = np.array([values_of(term, at), *(trial.values for trial in trials)])
+            bends -= bends @ line @ line.T
+            alike = np.nan_to_num(np.corrcoef(bends)[0, 1:] ** 2) if trials else np.zeros(1)
+            for i in np.argsort(-alike)[:2]:
+                if alike[i] > _ALIKE**4:
+                    yield account.replacing(term, Term(trials[i].family, reads, site, trials[i].constants))
 
 
 def values_of(term: Term, at: Evaluated) -> Array:

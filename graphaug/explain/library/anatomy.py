@@ -189,18 +189,13 @@ class Anatomy:
             cost += NO_ANGLE
         if family == STORE and reads[0].port.number in self.velocities.values():
             cost += NO_ANGLE - NAMED
-        if (
-            site.kind == "pair"
-            and len(reads) == 1
-            and len(bases) == 2
-            and bases <= own
-            and any(map(self._moves, bases))
-        ):
+        if site.kind == "pair" and len(reads) == 1 and len(bases) == 2 and bases <= own and any(map(self.moves, bases)):
             cost -= INNER + 1
         return cost
 
-    def _moves(self, port: Port) -> bool:
-        return any(self._role(port.number))
+    def moves(self, port: Port) -> bool:
+        """Whether it is a position or a velocity."""
+        return port.kind == "x" and any(self._role(port.number))
 
     @cached_property
     def _angles(self) -> frozenset[Port]:

@@ -97,6 +97,10 @@ class Library:
 
     def _readings(self, family: Family) -> Iterable[tuple[Signal, ...]]:
         anatomy, plain = self._anatomy, self._plain
+        if family in RADIATION:  # Of temperatures, which are no positions or velocities.
+            pairs = (each for group in self._groups() for each in permutations(group, 2))
+            moving = {signal for signal in plain if anatomy.moves(signal.port)}
+            return dict.fromkeys(reads for reads in (*pairs, *anatomy.surroundings) if moving.isdisjoint(reads))
         if family.only:
             anything = [*plain, *anatomy.differences]
             choices = [[signal for signal in plain if signal.text == name] or anything for name in family.only]
@@ -109,8 +113,7 @@ class Library:
             return filter(self._are_near, [*combinations(plain, 2), *((a, b) for a in plain for b in derived)])
         if family == TRIPLE:
             return (each for group in self._groups() for each in combinations(group, 3))
-        pairs = (each for group in self._groups() for each in permutations(group, family.arity))
-        return dict.fromkeys([*pairs, *(anatomy.surroundings if family in RADIATION else ())])
+        return dict.fromkeys(each for group in self._groups() for each in permutations(group, family.arity))
 
     def _groups(self) -> list[list[Signal]]:
         """The sets of signals that may meet in one term: all on a small model, and else those of each equation."""
