@@ -1,5 +1,7 @@
 """The kernel that takes out of errors, or out of their derivatives, what their own past predicts."""
 
+from typing import Final
+
 import numpy as np
 
 from graphaug.arrays import Array
@@ -10,6 +12,8 @@ from graphaug.compiled.vector import BYTES, aligned, fma, get, load, load_first,
 _RING = 16
 # A vector's next steps lie too far apart for the processor to foresee them.
 _AHEAD = 6
+# numba would compile the kernel again for any other kind of array.
+_PLAIN: Final = ("C", "W")
 
 
 def innovations(
@@ -27,9 +31,9 @@ def innovations(
         turned = innovations(values.transpose(3, 1, 2, 0), everywhere, everywhere, gains, poles).transpose(3, 1, 2, 0)
         return np.where(observed[..., None], np.multiply(turned, weights[..., None], dtype=turned.dtype, order="C"), 0)
     dtype = np.float32 if values.dtype == np.float32 else np.float64
-    values, past = np.require(values, dtype, "CW"), aligned((_RING + len(poles)) * BYTES // 4, dtype)
-    weights, gains = np.require(weights, float, "CW"), np.require(gains, float, "CW")
-    seen, firsts, steady = np.require(observed, np.uint8, "CW"), observed.argmax(axis=1), 1 - gains.sum(axis=1)
+    values, past = np.require(values, dtype, _PLAIN), aligned((_RING + len(poles)) * BYTES // 4, dtype)
+    weights, gains = np.require(weights, float, _PLAIN), np.require(gains, float, _PLAIN)
+    seen, firsts, steady = np.require(observed, np.uint8, _PLAIN), observed.argmax(axis=1), 1 - gains.sum(axis=1)
     _innovations(values, seen, weights, firsts, gains, steady, poles, past, transposed)
     return values
 

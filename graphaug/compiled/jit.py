@@ -27,7 +27,8 @@ def bare_kernel(function: Callable[..., Any]) -> Any:
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """A part of bare kernels, which Python cannot call."""
-    return numba.njit(function, **_OPTIONS | {"_nrt": False, "no_cpython_wrapper": True})
+    options: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+    return numba.njit(function, **options)
 
 
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
@@ -63,7 +64,7 @@ def _read(module: str) -> tuple[str, list[str]]:
         source = Path(getattr(sys.modules[module], "__file__", None) or "").read_text(encoding="utf-8")
     except (OSError, ValueError):  # numba caches nothing either that has no source.
         return "", []
-    names = []
+    names: list[str] = []
     for origin, imported in _IMPORT.findall(source):
         words = re.findall(r"[\w.]+", imported)
         names += [origin, *(f"{origin}.{word}" for word in words)] if origin else words

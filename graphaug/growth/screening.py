@@ -46,7 +46,8 @@ class Shortlist:
     def columns(self, features: Features) -> Array:
         """All the features that the exact scores need, in rising order."""
         made = features.sources
-        parts = [[0], *([features.linear(s)] for s in (*self.curves, *self.lags, *self.resonances, *self.links))]
+        lines = [features.linear(source) for source in (*self.curves, *self.lags, *self.resonances, *self.links)]
+        parts: list[Any] = [[0, *lines]]
         parts += [columns for source in self.curves for columns in made[source].curves.values()]
         parts += [made[source].lags for source in self.lags]
         parts += [made[source].resonances.ravel() for source in self.resonances]

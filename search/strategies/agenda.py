@@ -38,7 +38,7 @@ class Option:
     def move(self) -> Move | None:
         """None if the edit would close an algebraic loop."""
         with suppress(InputError):
-            return self.parent.model and self.edit.move(self.parent.model)
+            return self.edit.move(self.parent.model) if self.parent.model else None
         return None
 
 

@@ -106,7 +106,7 @@ def print_chains(sizes: list[int], jobs: int | None) -> None:
         ["states", "budget, s", "named after, s", "peak, MB", "equation"],
         first=8,
     )
-    named = {}
+    named: dict[int, float] = {}
     for size in sizes:
         with tempfile.TemporaryDirectory() as folder:
             study, plant = write_plant(Path(folder), "chain", size)
