@@ -16,6 +16,7 @@ import graphaug
 from graphaug import Baseline, Model, Result, TrainingError
 from graphaug.arrays import Array
 from graphaug.data.record import Dataset, Record
+from graphaug.model.uncertain.extent import RangeWarning
 from graphaug.studies.systems.plant import NoisyRecord, rms
 
 Outcome = TypeVar("Outcome")
@@ -79,6 +80,7 @@ def simulate(model: Model | None, record: Record, warmup: int) -> Array:
     if model is None:
         return np.full_like(record.y[warmup:], np.inf)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        warnings.simplefilter("ignore", RangeWarning)
         outputs = model.simulate(record.u, record.y, warmup=warmup)[warmup:]
     return np.where(np.isnan(outputs), np.inf, outputs)
 

@@ -76,7 +76,7 @@ def _recommendation(result: Result, recommended: Candidate) -> str:
             f"Test RMSE: {by_output(outputs, result.test.rmse)} "
             f"(the baseline alone: {by_output(outputs, result.test.baseline_rmse)})."
         )
-    lines += recommended.notes
+    lines += [*result.remarks, *recommended.notes]
     if result.evidence:
         lines += [*result.evidence.details, *(f"Warning: {warning}" for warning in result.evidence.warnings)]
     return "\n".join(line for text in lines for line in _wrapped(text, _width()))

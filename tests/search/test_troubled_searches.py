@@ -61,7 +61,7 @@ def test_spikes_and_a_loggers_mark_are_named_and_hide_nothing(tmp_path, capsys):
         (0, row, "position") for row in rows
     ]
     assert (stored["criterion"], stored["feedback"]) == ("free run", False)
-    assert "controller" not in printed
+    assert "controller" not in printed and result.remarks[0] in printed
     assert [remark.split(";")[0] for remark in result.remarks] == ["8 measured values were left out as outliers"]
 
 
