@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import permutations
+from itertools import compress, permutations, product
 
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
 from graphaug.explain.library.anatomy import Anatomy
-from graphaug.explain.library.families import ADDED, DELAY, HOLDS, KIN, REPLACING, no_shape
+from graphaug.explain.library.families import ADDED, DELAY, HOLDS, KIN, REPLACING, SCALING, no_shape
 from graphaug.explain.library.features import Library
 from graphaug.explain.library.physics import Evaluated
 from graphaug.explain.library.terms import Term
@@ -21,12 +21,14 @@ from graphaug.structure.formula import Formula
 # A plainer formula is tried if it gives this share of a term's squared values.
 _ALIKE = 0.95
 _POINTS = 300
+# Of its nominal value.
+_IDLE = 0.1
 
 
 def variants(account: Account, anatomy: Anatomy, rules: Rules) -> Iterator[Start]:
     kin = (account.replacing(term, term.as_kin(KIN[term.family])) for term in account.terms if term.family in KIN)
     others = (*_plainer(account, anatomy), *_limits(account, anatomy), *_untied(account, anatomy), *_retimed(account))
-    for start in (*kin, *others):
+    for start in (*kin, *others, *_handed_back(account, anatomy)):
         new = [term for term in start.terms if term not in account.terms]
         old = [term for term in start.terms if term not in new]
         if len(set(start.terms)) == len(start.terms) and all(rules.admit([*old, term]) for term in new):
@@ -67,6 +69,21 @@ def _limits(account: Account, anatomy: Anatomy) -> Iterator[Start]:
             for i in np.argsort(-alike)[:2]:
                 if alike[i] > _ALIKE**4:
                     yield account.replacing(term, Term(trials[i].family, reads, site, trials[i].constants))
+
+
+def _handed_back(account: Account, anatomy: Anatomy) -> Iterator[Start]:
+    """A term that has put a physical parameter out of work may be that parameter, varying."""
+    estimated, library = anatomy.baseline.estimated, Library(anatomy, along(account, _POINTS))
+    nominal = np.array([parameter.nominal for parameter in estimated])
+    idle = np.abs(account.physical) < _IDLE * np.abs(nominal)
+    sites = [site for site in anatomy.factors if site.labels[0] in {p.name for p in compress(estimated, idle)}]
+    for site, term in product(sites, account.terms):
+        shapes = term.values.keys() - {"c"}
+        trials = library.trials(SCALING, term.reads[:1]) if term.family.mode == "add" and len(term.texts) == 1 else ()
+        for trial in {t.family: t for t in trials if {c.name for c in t.constants} == shapes}.values():
+            other = Term(trial.family, (*trial.reads, anatomy.own_value(site)), site, trial.constants, trial.centre)
+            start = account.replacing(term, other.at(**term.values))
+            yield replace(start, physical=np.where(idle, nominal, account.physical))
 
 
 def values_of(term: Term, at: Evaluated) -> Array:

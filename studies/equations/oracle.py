@@ -1,5 +1,6 @@
 """What the data can show, from the Fisher information of the true model. It owes nothing to the search."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,7 @@ SPIKE = 6
 def standard_errors(problem: Problem) -> dict[str, float]:
     """The least relative standard errors of the free parameters and the defect's constants, among them "delay".
 
-    All of these and each record's initial state count as unknown.
+    All of these count as unknown, and so does each record's initial state, but in a batch experiment.
     """
     truth, runs = problem.truth, problem.runs
     names = [*problem.system.free, *truth.defect.constants]
@@ -36,13 +37,20 @@ def standard_errors(problem: Problem) -> dict[str, float]:
         cases += [(truth, run.x[0] + move) for move in moves]
         return np.stack([t.run(x.tolist(), run.u, run.disturbance).y - run.y for t, x in cases], axis=-1) / NUDGE
 
+    if problem.taken:
+        own = (slopes(run)[rows, :, : len(nudged)] for run, rows in zip(runs, problem.taken, strict=True))
+        return _errors(nudged, np.vstack([(each / problem.noise[:, None]).reshape(-1, len(nudged)) for each in own]))
     blocks = [block.reshape(-1, block.shape[-1]) for block in _whitened(problem, [slopes(run) for run in runs])]
     shared = np.vstack([block[:, : len(nudged)] for block in blocks])
     starts = block_diag(*(block[:, len(nudged) :] for block in blocks))
     shared -= starts @ np.linalg.lstsq(starts, shared, rcond=1e-9)[0]
-    _, strengths, directions = np.linalg.svd(shared, full_matrices=False)
+    return _errors(nudged, shared)
+
+
+def _errors(names: Iterable[str], slopes: Array) -> dict[str, float]:
+    _, strengths, directions = np.linalg.svd(slopes, full_matrices=False)
     errors = np.linalg.norm(directions / np.maximum(strengths, 1e-12)[:, None], axis=0)
-    return dict(zip(nudged, errors.tolist(), strict=True))
+    return dict(zip(names, errors.tolist(), strict=True))
 
 
 def can_show(problem: Problem) -> bool:

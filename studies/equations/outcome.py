@@ -1,5 +1,6 @@
 """One search of the study `equations`, and all that is measured on it."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from graphaug.studies.equations import sindy
 from graphaug.studies.equations.judge import Verdict, judge
 from graphaug.studies.equations.oracle import can_show
 from graphaug.studies.equations.problems import Problem, draw
+from graphaug.studies.equations.truth import Run
 from graphaug.studies.running import inside, searched, simulate
 from graphaug.studies.systems.plant import rms
 
@@ -81,10 +83,22 @@ def error_over_noise(problem: Problem, model: Model | None) -> float:
 
 
 def _harder_errors(problem: Problem, model: Model | None) -> Array:
+    if problem.taken:
+        pairs = zip(problem.harder_runs, problem.harder, strict=True)
+        return np.vstack([_from_its_charge(problem, model, run) - record.y for run, record in pairs])
     # The state comes from noise-free outputs: from noisy ones, even the truth drifts out of phase with an undamped
     # cycle. A fixed count of samples would show too little of an oversampled machine.
     warmup = problem.system.samples // 5
     return np.vstack([simulate(model, Record(r.u, r.clean), warmup) - r.y[warmup:] for r in problem.harder])
+
+
+def _from_its_charge(problem: Problem, model: Model | None, run: Run) -> Array:
+    if model is None:
+        return np.full_like(run.y, np.inf)
+    times = problem.system.sample_time * np.arange(len(run.y))
+    start = zip(problem.system.states, run.x[0], strict=False)
+    with warnings.catch_warnings(action="ignore"):
+        return np.nan_to_num(model.simulate(times=times, start=dict(start)), nan=np.inf)
 
 
 def _distance(problem: Problem, explanation: Any, name: str) -> float:

@@ -9,15 +9,18 @@ figures alone: nothing is to be tuned on it.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from zlib import crc32
 
 import numpy as np
+import pandas as pd
 
 from graphaug import Baseline, InputError
 from graphaug.arrays import Array
 from graphaug.data.record import Dataset, Record
+from graphaug.data.records.dataset import make_dataset
+from graphaug.studies.equations.batches import BATCHES
 from graphaug.studies.equations.development import DEVELOPMENT
 from graphaug.studies.equations.held_out import HELD_OUT
 from graphaug.studies.equations.system import ON_ARRAYS, Defect, Equation, Equations, System
@@ -25,7 +28,7 @@ from graphaug.studies.equations.troubles import TROUBLES, applies, sensor_noise,
 from graphaug.studies.equations.truth import Run, Truth, experiments
 from graphaug.studies.systems.plant import NoisyRecord, measure
 
-SYSTEMS = DEVELOPMENT | HELD_OUT
+SYSTEMS = DEVELOPMENT | HELD_OUT | BATCHES
 SOUND = "none"
 SOUND_SHARE = 0.25
 HARDER = 1.5
@@ -34,7 +37,8 @@ HARDER = 1.5
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A search gets `baseline` and `dataset`. The rest is for the judge: `runs` are the truth behind the training
-    records, and `noise` is each output's white noise."""
+    records, and `noise` is each output's white noise. Of a batch experiment's runs, only the samples `taken` are data.
+    """
 
     name: str
     seed: int
@@ -45,6 +49,7 @@ class Problem:
     truth: Truth
     runs: tuple[Run, ...]
     noise: Array
+    taken: tuple[Array, ...] = ()
 
     @property
     def system(self) -> System:
@@ -100,7 +105,23 @@ def draw(name: str, seed: int, trouble: str | None = None, defect: str | None = 
     logged = [troubled(trouble, truth, run, noise, deviation, rng) for run in calm]
     records = tuple(Record(run.u, y, f"record {index + 1}") for index, (run, y) in enumerate(logged))
     dataset, runs = Dataset(records, system.sample_time), tuple(run for run, _ in logged)
-    return Problem(name, seed, trouble, defect, _baseline(system, nominal), dataset, truth, runs, noise)
+    problem = Problem(name, seed, trouble, defect, _baseline(system, nominal), dataset, truth, runs, noise)
+    return _as_lab_sheet(problem, rng) if system.sampled else problem
+
+
+def _as_lab_sheet(problem: Problem, rng: np.random.Generator) -> Problem:
+    """Each run's charge, and a few of its samples. More are taken early, when most happens."""
+    system, later = problem.system, np.arange(1, problem.system.samples)
+    odds = 1 / (later + system.samples / 4)
+    taken = tuple(np.sort(rng.choice(later, system.sampled, False, odds / odds.sum())) for _ in problem.runs)
+    charges, rows = {state: f"{state} at first" for state in system.states}, []
+    for number, (run, record, own) in enumerate(zip(problem.runs, problem.dataset.train, taken, strict=True)):
+        rows.append({"run": number, "time": 0.0, **dict(zip(charges.values(), run.x[0], strict=False))})
+        for k in own:
+            assays = dict(zip(system.outputs, record.y[k], strict=True))
+            rows.append({"run": number, "time": k * system.sample_time, **assays})
+    dataset = make_dataset(problem.baseline.signals, pd.DataFrame(rows), group="run", start=charges)
+    return replace(problem, dataset=dataset, taken=taken)
 
 
 def known(kind: str, name: str, choices: list[str]) -> str:

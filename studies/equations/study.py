@@ -7,11 +7,11 @@ from graphaug import InputError
 from graphaug.studies import running
 from graphaug.studies.equations import sindy
 from graphaug.studies.equations.outcome import Outcome, attempt
-from graphaug.studies.equations.problems import DEVELOPMENT, HELD_OUT, SOUND, SYSTEMS, known
+from graphaug.studies.equations.problems import BATCHES, DEVELOPMENT, HELD_OUT, SOUND, SYSTEMS, known
 from graphaug.studies.equations.troubles import TROUBLES, applies
 from graphaug.studies.table import Table, select
 
-SETS = {"development": DEVELOPMENT, "held-out": HELD_OUT}
+SETS = {"development": DEVELOPMENT, "held-out": HELD_OUT, "batch": BATCHES}
 COLUMNS = [
     "problem",
     "seed",

@@ -70,7 +70,7 @@ class System:
 
     `states` gives each state's start, or the range from which it is drawn. `feedback` is an output and the gain with
     which a controller would feed it back to the first input. `substeps` are the truth's Runge-Kutta steps in a sample;
-    a discrete system has none.
+    a discrete system has none. A batch experiment has known starts, and only `sampled` of a record's samples are taken.
     """
 
     field: str
@@ -86,6 +86,7 @@ class System:
     records: int = 1
     substeps: int = 4
     feedback: tuple[str, float] | None = None
+    sampled: int = 0
 
     @property
     def free(self) -> list[str]:
@@ -99,7 +100,7 @@ class System:
 
     @property
     def fully_measured(self) -> bool:
-        return len(self.sensors) == len(self.states)
+        return len(self.sensors) == len(self.states) and not self.sampled
 
 
 def parse(text: str) -> dict[str, str]:

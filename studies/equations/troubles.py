@@ -20,7 +20,7 @@ NOISIER = 100
 
 def applies(trouble: str | None, system: System) -> bool:
     needs = {"disturbance": system.inputs, "feedback": system.feedback, "noisy-sensor": len(system.outputs) > 1}
-    return bool(needs.get(trouble or "", True))
+    return bool(needs.get(trouble or "", True)) and not (trouble and system.sampled)
 
 
 def sensor_noise(trouble: str | None, noise: Array) -> Array:
