@@ -209,3 +209,9 @@ def test_a_fed_batch_that_turns_stiff_overnight_is_followed_and_its_morning_samp
     )
     assert result.model.simulate(times=times) == pytest.approx(true, abs=0.08)
     assert not result.problem.outliers
+
+
+def test_a_run_that_is_under_way_is_followed_by_its_measurements(dosed):
+    frame = PATIENTS[1]
+    assert dosed.model.estimate_state(frame, frame) == pytest.approx(dosed.model.trajectory(frame).states[-1], abs=0.1)
+    assert dosed.model.predict(frame, frame)[4:, 0] == pytest.approx(frame.level[4:], abs=0.2)

@@ -118,6 +118,7 @@ class Model(Fitted):
         record, measured = self._record(u, y, run)
         if measured != len(record):
             raise InputError(f"u has {len(record)} samples and y has {measured}. Give both for the same samples.")
+        filter = filter or self._needs_filter(record, warmup)
         if filter and warmup is not None:
             record = record.part(max(measured - self._past(warmup), 0), measured)
         model, steps, rows, _ = situation(self, record, self._past(warmup))
@@ -189,6 +190,7 @@ class Model(Fitted):
         """
         record, measured = self._record(u, y, run)
         steps, level = arguments.count(steps, "steps", 1), self._level(bands)
+        filter = filter or self._needs_filter(record, warmup)
         past, units = self._past(warmup), self.dynamics.normalisation.y
         model, record, rows, _ = situation(self, record, past)
         measured = int(np.append(np.arange(len(record))[rows], len(record))[measured])
@@ -259,6 +261,11 @@ class Model(Fitted):
             return None
         uncertainty_of(self)
         return arguments.level(bands)
+
+    def _needs_filter(self, record: Record, warmup: int | None) -> bool:
+        """A model that was trained from known starts has no warm-up to go by, and uneven samples fill none evenly."""
+        unusual = record.times is not None or (bool(self.dynamics.regimen.start) and not self.warmup)
+        return unusual and warmup is None and self.uncertainty is not None
 
     def _past(self, warmup: int | None) -> int:
         return max(self.warmup, 1) if warmup is None else arguments.count(warmup, "warmup", 1)

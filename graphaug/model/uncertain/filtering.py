@@ -80,7 +80,7 @@ def filtered(model: Fitted, noise: NoiseModel, record: Record, measured: int, di
 
 def unknown_part(model: Fitted, covariance: Array, u: Array) -> Array:
     """A covariance of the first state of a run on the channels `u`, less the states that are known there."""
-    free = ~known_states(model.dynamics, u[:1])[0].any(axis=0)
+    free = np.asarray(~known_states(model.dynamics, u[:1])[0].any(axis=0))
     return np.asarray(covariance * free * free[:, None])
 
 
