@@ -18,7 +18,8 @@ from graphaug.training.trainer import train
 
 # How far above the front a loss may be after short training. A fresh start has more left to gain than a warm one.
 WARM_MARGIN, FRESH_MARGIN = 1.25, 2.0
-EXPLORED_MARGIN = 1.04
+# How near the front a candidate must come to have its edits scored. One that has grown must have gained by it.
+EXPLORED_MARGIN, GROWN_MARGIN = 1.04, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,9 @@ def run_job(problem: Problem, job: Job) -> Candidate:
         return job.candidate(problem, "failed", time.monotonic() - began, reason=str(error) or repr(error))
     seconds = time.monotonic() - began
     moves: tuple[Prospect, ...] = ()
-    near = ranking_loss(trained.score) <= max(rival * EXPLORED_MARGIN, proposal.worthwhile)
+    grown = proposal.start is not None and len(trained.model.parameters) > len(proposal.start.parameters)
+    margin = GROWN_MARGIN if grown and proposal.move else EXPLORED_MARGIN
+    near = ranking_loss(trained.score) <= max(rival * margin, proposal.worthwhile)
     in_time = deadline is None or time.monotonic() + seconds < deadline
     if proposal.explore and job.space and trained.finished and near and in_time and trained.model.dynamics.traced:
         inherited = proposal.inheritance(trained.score) if isinstance(proposal, Heir) else ()
