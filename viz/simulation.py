@@ -71,7 +71,7 @@ def _band(time: list[float | None], low: Array, high: Array) -> Spec:
     for start, stop in np.flatnonzero(np.diff(np.isfinite(high - low), prepend=False, append=False)).reshape(-1, 2):
         x += [*time[start:stop], *time[start:stop][::-1], None]
         y += [*high[start:stop], *low[start:stop][::-1], np.nan]
-    shape = {
+    shape: Spec = {
         "fill": "toself",
         "fillcolor": _BAND_COLOUR,
         "hoverinfo": "skip",

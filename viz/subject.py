@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -82,6 +82,10 @@ def subject_of(
     """By default the validation data, or the training data where the run was cross-validated."""
     part = part or ("validation" if result.dataset.validation else "train")
     given: Sequence[Record] = getattr(result.dataset, part)
+    if result.problem and result.problem.outliers and part != "test":  # They would set the scale, and spoil a warm-up.
+        both = given, getattr(result.problem, part)
+        pairs = zip(*([stepped(model.dynamics, record) for record in each] for each in both), strict=True)
+        given = [replace(raw, y=np.where(np.isnan(kept.y), np.nan, raw.y)) for raw, kept in pairs]
     records, steps = [], result.problem.steps_ahead if result.problem else None
     samples = min(samples, MOST_PREDICTED) if steps else samples
     for record in given:

@@ -9,6 +9,7 @@ import graphaug
 from graphaug import Baseline
 from graphaug.cli.main import main
 from graphaug.studies.accuracy.coverage import measure_draw
+from graphaug.viz import figures
 from tests.training.systems import integrate
 
 STEP = 0.1
@@ -57,6 +58,9 @@ def test_spikes_and_a_loggers_mark_are_named_and_hide_nothing(tmp_path, capsys):
     assert (step.reads, step.writes) == (("p",), ("v",))
     assert added(result, "v", p=1.5) == pytest.approx(-4 * 1.5 - 2 * 1.5**3, rel=0.01)
     assert result.test_rmse[0] < 0.014
+    for part in ("train", "validation"):
+        drawn = figures.simulation(graphaug.Result.open(tmp_path), data=part).data[-1]
+        assert drawn.name == "error" and np.nanmax(np.abs(np.array(drawn.y, float))) < 0.05
     assert [(each["record"], each["row"], each["output"]) for each in stored["outliers"]] == [
         (0, row, "position") for row in rows
     ]

@@ -92,7 +92,8 @@ def _along_the_filter(problem: Problem, model: Model, noise: NoiseModel, samples
     none, paths = np.zeros((len(model.parameters), 0)), []
     for u, y in zip(windows.u, np.where(windows.observed, windows.y, np.nan), strict=True):
         paths.append([each.corrected for each in filtered(model, noise, Record(u, y), len(u), none) if each.row > lag])
-    x, u, seen = np.array(paths), windows.u[:, lag:], windows.observed[:, lag:]
+    x: Array = np.array(paths)
+    u, seen = windows.u[:, lag:], windows.observed[:, lag:]
     if not is_sound(x).all():
         return None
     stepped = one_step(model.dynamics, model.parameters, np.concatenate(x), np.concatenate(u))
