@@ -114,7 +114,7 @@ class Selection:
             if parent is not None and parent.key not in self._settled and parent in (self.best, self.pool.frontier):
                 self._settle(parent)
                 continue
-            if self.best.key != leader and self.best.key in self._hints:
+            if self.best.key != leader and self.best.key in self._settled:
                 leader = self.best.key
                 yield self.best
             if parent is not None:
