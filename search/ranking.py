@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from graphaug.search.candidate import Candidate
 from graphaug.settings import SearchSettings
@@ -27,6 +28,17 @@ CONNECTION_CHARGE = 3
 EVIDENT = 0.25
 # No luck makes a loss this many times lower, however short the data.
 BEYOND_LUCK = 2.0
+
+
+class Complete(NamedTuple):
+    """An explanation that leaves only white noise, which no further term can lower.
+
+    What beats it in validation is almost always lucky, and extrapolates worse. If it `strays` in a free run, as the
+    truth does on a chaotic plant, validation is all luck.
+    """
+
+    structure: Structure
+    strays: bool
 
 
 def drifts(score: Score) -> bool:
@@ -92,12 +104,8 @@ def pareto_front(
 
 
 def recommend(
-    candidates: Iterable[Candidate], settings: SearchSettings, complete: Structure | None = None
+    candidates: Iterable[Candidate], settings: SearchSettings, complete: Complete | None = None
 ) -> Candidate | None:
-    """`complete` is the structure of an explanation that leaves only white noise, which no further term can lower.
-
-    What beats that in validation is almost always lucky, and extrapolates worse.
-    """
     scored, cap = _scored(candidates), settings.max_parameters
     scored = [pair for pair in scored if cap is None or pair[0].parameters <= cap] or scored
     scored = [pair for pair in scored if not blows_up(pair[1])] or scored
@@ -109,9 +117,9 @@ def recommend(
     if settings.rule == "bic":
         count = max(lowest.samples / lowest.correlation, 2.0)
         return min(scored, key=lambda p: count * math.log(ranking_loss(p[1])) + p[0].parameters * math.log(count))[0]
-    if whole := [pair for pair in scored if complete and identity(pair[0].structure) == identity(complete)]:
+    if whole := [pair for pair in scored if complete and identity(pair[0].structure) == identity(complete.structure)]:
         candidate, score = min(whole, key=lambda pair: ranking_loss(pair[1]))
-        if score.judged < BEYOND_LUCK * max(lowest.judged, EXACT):
+        if (complete and complete.strays) or score.judged < BEYOND_LUCK * max(lowest.judged, EXACT):
             return candidate
     front = _scored(pareto_front((candidate for candidate, _ in scored), ranking_loss))
     contenders = [candidate for candidate, score in front if not clearly_worse(score, lowest)]

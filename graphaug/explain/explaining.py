@@ -18,6 +18,7 @@ from graphaug.explain.finishing import (
     in_validation,
     ordered,
     standard_errors,
+    strays,
     with_whole_delays,
 )
 from graphaug.explain.firmness import Jury
@@ -62,12 +63,14 @@ class Explained:
     """`start` is the explanation's model without what validation holds out, for the search to build on.
 
     It is `exhausted` if its errors look like chance to every further term, and `white` if they are uncorrelated.
+    It `strays` if it loses the data in a free run all the same.
     """
 
     explanation: Explanation
     start: Model
     exhausted: bool
     white: bool
+    strays: bool
 
 
 def explain(
@@ -103,10 +106,16 @@ def explain(
         # Blocks and extra states are numbered in the order of the steps.
         in_order = selection.fitter.fit(chosen.in_order(order.terms), chosen.level, chosen.noise) or chosen
         finished = finish(selection.fitter, in_order, selection.floor, exhausted)
-        order = in_validation(selection.fitter, order, finished)
+        chaotic, order = strays(order, finished), in_validation(selection.fitter, order, finished)
         explanation = _Writer(selection, chosen, finished, time_unit, complete).explanation(order)
         white = not chosen.is_structured and not explanation.scant
-        return Explained(explanation, finished.validated, exhausted, white)
+        if white and chaotic and not problem.steps_ahead:
+            remark = (
+                "Even so, a long free run loses the data, as it does on a chaotic plant, so the candidates' validation "
+                f"errors say little. Set steps_ahead = {selection.fitter.bench.length(0)} to rank them by prediction."
+            )
+            explanation = replace(explanation, remarks=(*explanation.remarks, remark))
+        return Explained(explanation, finished.validated, exhausted, white, chaotic)
 
 
 def begin(

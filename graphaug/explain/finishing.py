@@ -62,7 +62,7 @@ def finish(fitter: Fitter, account: Account, floor: Array, exhausted: bool) -> F
     validation = score(problem, model := fitter.model(account))
     if account.noise.coloured and problem.settings.noise == "auto" and not (problem.feedback or exhausted):
         plain = fitter.plain()
-        other = plain.fit(account, account.level, None, FINE)
+        other = plain.fit(account, account.level, plain.noise_of(account.fit, False), FINE)
         if other is not None:
             other = plain.polish(other)
             theirs = score(problem, plain.model(other))
@@ -118,14 +118,15 @@ def ordered(fitter: Fitter, account: Account) -> Order:
     Each error is that of plain least squares with those terms, on the windows on which the account was chosen.
     """
     plain, weights = fitter.plain(), 1 / account.noise.spread**2
-    current = plain.fit(account, account.level, None, FINE) or account
+    sizes = plain.noise_of(account.fit, False)
+    current = plain.fit(account, account.level, sizes, FINE) or account
     terms, squares, between = [], [current.mean_squares], []
     start = current.start
     while steps := [term for term in start.terms if not term.is_hold]:
         starts = [start.without(term) for term in steps]
         if len(steps) == 1:  # The baseline's own refit may be in a better valley.
             starts.append(replace(starts[0], physical=fitter.problem.refitted.parameters[: len(start.physical)]))
-        fits = [plain.fit(each, account.level, None, FINE) for each in starts]
+        fits = [plain.fit(each, account.level, sizes, FINE) for each in starts]
         errors = [np.full(len(weights), np.inf) if fit is None else fit.mean_squares for fit in fits]
         least = int(np.argmin([weights @ error for error in errors]))
         start = fits[least] or starts[least]
@@ -136,6 +137,12 @@ def ordered(fitter: Fitter, account: Account) -> Order:
     return Order(terms[::-1], squares[::-1], between[-2::-1])
 
 
+def strays(order: Order, finished: Finished) -> bool:
+    """Whether the model loses the data in a free run, though it follows them from window to window."""
+    rmse = np.array(finished.validation_rmse) / finished.model.dynamics.normalisation.y.scale
+    return not np.all(rmse**2 < STRAYS * order.squares[-1])
+
+
 def in_validation(fitter: Fitter, order: Order, finished: Finished) -> Order:
     """With the errors of validation, as all models' are given, unless those say more of the run than of the steps.
 
@@ -144,7 +151,7 @@ def in_validation(fitter: Fitter, order: Order, finished: Finished) -> Order:
     """
     problem, scale = fitter.problem, finished.model.dynamics.normalisation.y.scale
     last = (np.array(finished.validation_rmse) / scale) ** 2
-    if not np.all(last < STRAYS * order.squares[-1]):
+    if strays(order, finished):
         return order
     models = [problem.refitted, *(fit and fitter.model(fit) for fit in order.fits)] if order.terms else []
     squares = [(np.array(score(problem, model).rmse) / scale) ** 2 if model else last * np.inf for model in models]

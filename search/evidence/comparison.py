@@ -106,14 +106,18 @@ class Comparison:
             (candidate, score)
             for candidate, score in self._complete
             if 2 * candidate.parameters <= parameters and clearly_worse(score, self._own) and not drifts(score)
-            if score.loss <= _NEARLY * self._own.loss
+            if self._ratio(score) ** 2 <= _NEARLY
         ]
         return [
-            f"Candidate {candidate.id} comes within {math.ceil(100 * math.sqrt(score.loss / self._own.loss) - 100)}% "
+            f"Candidate {candidate.id} comes within {math.ceil(100 * self._ratio(score) - 100)}% "
             f"in RMSE with only {candidate.parameters} parameters. "
             f"It has {summarise(candidate.structure, self._known)}."
             for candidate, score in sorted(near, key=lambda pair: (pair[0].parameters, pair[1].loss))[:1]
         ]
+
+    def _ratio(self, score: Score) -> float:
+        """Of the RMSE to the recommended model's, for the output in which that is worst."""
+        return max(theirs / max(ours, 1e-300) for theirs, ours in zip(score.rmse, self._own.rmse, strict=True))
 
     def rivals(self) -> tuple[Rival, ...]:
         """The smallest of each different story. One that is dense, or only adds to the recommended one, is none."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 from graphaug.explain.explaining import Halt, explain
 from graphaug.explain.explanation import Explanation
 from graphaug.explain.rules import Rules
+from graphaug.search.ranking import Complete
 from graphaug.search.running.budget import finite
 from graphaug.search.running.claim import Run
 from graphaug.search.running.coordinator import Coordinator
@@ -47,7 +48,8 @@ def run_explanation(run: Run, coordinator: Coordinator) -> None:
     if explained is None:
         return
     standings.explain(explained.explanation)
-    standings.complete = explained.start.structure if explained.exhausted and explained.white else None
+    if explained.exhausted and explained.white:
+        standings.complete = Complete(explained.start.structure, explained.strays)
     if isinstance(coordinator.strategy, AutoStrategy):
         coordinator.strategy.adopt(explained, run.problem.fold_count)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from graphaug.explain.explanation import Explanation
 from graphaug.search.candidate import Candidate
-from graphaug.search.ranking import pareto_front, ranking_loss, recommend
+from graphaug.search.ranking import Complete, pareto_front, ranking_loss, recommend
 from graphaug.search.running.budget import Budget
 from graphaug.search.store.folder import RunFolder
 from graphaug.search.store.journal import Entry, append_entry, thinned
@@ -14,7 +14,6 @@ from graphaug.search.store.models import EXPLANATION, save_model
 from graphaug.search.store.summary import Outcome, Summary
 from graphaug.settings import SearchSettings
 from graphaug.structure.detection import describe
-from graphaug.structure.structure import Structure
 
 # results.json waits this many times the cost of its last rewrite, so it takes a fixed small share of the time.
 _REST_FACTOR = 50
@@ -31,7 +30,7 @@ class Standings:
         self.steady_front = pareto_front(self.candidates, ranking_loss)
         self.notes: list[str] = []
         self.explanation: Explanation | None = None
-        self.complete: Structure | None = None  # That of an explanation which leaves only white noise.
+        self.complete: Complete | None = None
         self._folder, self._settings, self._budget = folder, settings, budget
         self._summary = Summary(folder) if folder else None
         self._barred: set[int] = set()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from graphaug.search.candidate import Candidate
-from graphaug.search.ranking import clearly_worse, hypervolume, pareto_front, recommend, standard_error
+from graphaug.search.ranking import Complete, clearly_worse, hypervolume, pareto_front, recommend, standard_error
 from graphaug.settings import SearchSettings
 from graphaug.structure.ports import Edge, Port
 from graphaug.structure.structure import Structure
@@ -89,3 +89,10 @@ def test_extra_states_that_never_settle_must_be_far_better(loss, expected):
     restless = candidate(1, 10, loss)
     restless = replace(restless, score=replace(restless.score, memory=1.0))
     assert recommend([candidate(0, 20, 2.0), restless], SearchSettings()).id == expected
+
+
+@pytest.mark.parametrize(("loss", "strays", "expected"), [(0.7, False, 0), (0.3, False, 1), (0.3, True, 0)])
+def test_only_a_gain_beyond_luck_beats_an_explanation_that_leaves_noise(loss, strays, expected):
+    whole, larger = candidate(0, 5, 1.0), candidate(1, 9, loss, edges=[Edge(Port("x", 0), Port("y", 0))])
+    assert recommend([whole, larger], SearchSettings()).id == 1
+    assert recommend([whole, larger], SearchSettings(), Complete(whole.structure, strays)).id == expected
