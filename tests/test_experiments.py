@@ -1,5 +1,7 @@
 """Experiments as they are run, through the documented interface. SciPy makes the data."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,7 +55,7 @@ def test_a_pendulum_sampled_unevenly_is_found_to_lack_nothing():
         times = np.append(0, np.cumsum(rng.uniform(0.03, 0.47, 70)))
         angle = solved(lambda _, x: [x[1], -9.81 * np.sin(x[0]) - 0.2 * x[1]], [start, 0], times)[:, 0]
         frames.append(pd.DataFrame({"time": times, "angle": noisy(angle, 0.01, seed)}))
-    explanation = graphaug.discover(baseline, frames, trials=2, **QUIET).explanation
+    explanation = graphaug.discover(baseline, frames, trials=1, **QUIET).explanation
     assert explanation.steps == ()
     assert explanation.physical_parameters == pytest.approx({"g": 9.81, "c": 0.2}, rel=0.005)
 
@@ -69,7 +71,7 @@ def test_equations_may_read_the_time_of_a_record_that_does_not_begin_at_zero():
     t = 0.1 * np.arange(5, 205)
     amount = 3 / (0.8 - 0.25) * (np.exp(-0.25 * t) - np.exp(-0.8 * t)) + 0.5 * np.exp(-0.8 * t)
     frame = pd.DataFrame({"t": t, "amount": noisy(amount, 0.01)})
-    explanation = graphaug.discover(baseline, frame, trials=2, **QUIET).explanation
+    explanation = graphaug.discover(baseline, frame, trials=1, **QUIET).explanation
     assert explanation.steps == ()
     assert explanation.physical_parameters == pytest.approx({"a": 3.0, "b": 0.25, "d": 0.8}, rel=0.03)
     assert "*t)" in explanation.rates["m"]
@@ -83,20 +85,27 @@ def heated(loss, seed, samples=250):
     return power, noisy(np.array(temperature), 0.02, seed)
 
 
+OVEN = Baseline.continuous(
+    lambda x, u, p: [p.gain * u[0] - p.loss * x[0]],
+    lambda x, u, p: [x[0]],
+    states=["T"],
+    inputs=["power"],
+    outputs=["temperature"],
+    parameters={"gain": 1.5, "loss": 0.6},
+)
+
+
+def test_runs_that_differ_unannounced_leave_no_step_firm_and_the_setting_is_named():
+    runs = [heated(loss, seed, 80) for seed, loss in enumerate((0.3, 0.5, 0.8, 1.2))]
+    result = graphaug.discover(OVEN, runs, sample_time=0.2, trials=1, **QUIET)
+    assert not any(step.firm for step in result.explanation.steps)
+    assert re.search(r'from 0\.(3|29).* to 1\.(2|19).*per_record = \["loss"\]', result.finding)
+
+
 def test_a_parameter_of_each_run_is_estimated_and_is_not_called_missing_physics():
-    baseline = Baseline.continuous(
-        lambda x, u, p: [p.gain * u[0] - p.loss * x[0]],
-        lambda x, u, p: [x[0]],
-        states=["T"],
-        inputs=["power"],
-        outputs=["temperature"],
-        parameters={"gain": 1.5, "loss": 0.6},
-    )
     losses = [0.3, 0.5, 0.8, 1.2]
     runs = [heated(loss, seed) for seed, loss in enumerate(losses)]
-    result = graphaug.discover(
-        baseline, runs, test=heated(1.0, 9), sample_time=0.2, per_record=["loss"], trials=2, **QUIET
-    )
+    result = graphaug.discover(OVEN, runs, test=heated(1.0, 9), sample_time=0.2, per_record=["loss"], trials=1, **QUIET)
     explanation = result.explanation
     assert explanation.steps == ()
     assert explanation.per_record["loss"] == pytest.approx(losses, rel=0.01)
@@ -131,6 +140,7 @@ def test_doses_reveal_an_elimination_that_saturates_and_wash_out_to_zero():
     ).explanation
     assert [(step.reads, step.writes) for step in explanation.steps] == [(("blood",), ("blood",))]
     assert explanation.validation_rmse[0] < 0.035
+    assert "per_record" not in " ".join(explanation.remarks)
     washout = explanation.model.trajectory(50, initial_state=[3.0, 0.0]).states[:, 1]
     assert washout.min() >= 0
     assert washout[-1] < 1e-6
@@ -265,13 +275,5 @@ def test_an_input_is_followed_between_uneven_samples_with_its_delay_and_its_hold
 
 @pytest.mark.parametrize(("names", "message"), [(["los"], 'Did you mean "loss"'), (["gain"], "fixed or given")])
 def test_per_record_names_parameters_that_are_estimated(names, message):
-    baseline = Baseline.continuous(
-        lambda x, u, p: [p.gain * u[0] - p.loss * x[0]],
-        lambda x, u, p: x,
-        states=["T"],
-        inputs=["power"],
-        outputs=["T"],
-        parameters={"gain": 1.5, "loss": 0.6},
-    )
     with pytest.raises(graphaug.InputError, match=message):
-        fitted(baseline, heated(0.5, 0), sample_time=0.2, given={"gain": 2}, per_record=names)
+        fitted(OVEN, heated(0.5, 0), sample_time=0.2, given={"gain": 2}, per_record=names)

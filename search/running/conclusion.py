@@ -1,10 +1,15 @@
 """The end of a run: recommend, refit, weigh the evidence, and only then look at the test records."""
 
+import math
+import time
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from graphaug.errors import TrainingError
+from graphaug.explain.explanation import Explanation
 from graphaug.explain.telling import tell
 from graphaug.model.model import Model
 from graphaug.search.candidate import Candidate
@@ -16,7 +21,10 @@ from graphaug.search.running.interrupt import uninterrupted
 from graphaug.search.store.models import save_model
 from graphaug.search.store.summary import Outcome, TestFigures
 from graphaug.search.terminal.printout import printout
+from graphaug.settings_check import shown
+from graphaug.training.differences import telling_difference
 from graphaug.training.noise.uncertainty import with_uncertainty
+from graphaug.training.problem import Problem
 from graphaug.training.trainer import refit
 
 if TYPE_CHECKING:
@@ -61,6 +69,8 @@ def _examine(run: Run, result: Result, chosen: Candidate, outcome: Outcome, evid
     model = with_uncertainty(run.problem, refitted)
     # The evidence is about the model that was validated: the refitted one has seen the held-out samples.
     evidence = gather(run.problem, result.candidates, chosen, run.budget.evidence_deadline(evidence_seconds))
+    if outcome.explanation and time.monotonic() < run.budget.evidence_deadline(evidence_seconds):
+        outcome = replace(outcome, explanation=_beside_differences(run.problem, outcome.explanation))
     if outcome.explanation and chosen.score:
         evidence = replace(evidence, finding=tell(outcome.explanation, chosen.score.rmse))
     outcome = replace(outcome, evidence=evidence)
@@ -74,6 +84,25 @@ def _examine(run: Run, result: Result, chosen: Candidate, outcome: Outcome, evid
         return replace(outcome, model=save_model(run.folder, model, stem))
     run.standings.entries[chosen.id] = replace(run.standings.entries[chosen.id], candidate=replace(chosen, model=model))
     return outcome
+
+
+def _beside_differences(problem: Problem, explanation: Explanation) -> Explanation:
+    """Records that merely differ in a parameter are a rival to every step."""
+    found = None
+    with np.errstate(all="ignore"), suppress(TrainingError, np.linalg.LinAlgError):
+        found = telling_difference(problem, explanation.model) if explanation.model else None
+    if found is None:
+        return explanation
+    rival = f"a different {found.name} in each record"
+    remark = (
+        f"Your model alone fits better with {rival}, from {min(found.values):.3g} to {max(found.values):.3g}, which "
+        f"removes {math.floor(100 * found.removed)} % of its error. If the runs may differ in that, search again with "
+        f"per_record = [{shown(found.name)}]."
+    )
+    if remark in explanation.remarks:  # It is that of the search which this one went on from.
+        return explanation
+    steps = tuple(replace(step, firm=False, rivals=(rival, *step.rivals)) for step in explanation.steps)
+    return replace(explanation, steps=steps, remarks=(*explanation.remarks, remark))
 
 
 def _refitted(run: Run, model: Model, hurried: bool) -> Model:
