@@ -38,7 +38,8 @@ class Jury:
         """Without the term, the rest costs more on nearly every resampling; or it was never fitted, as it diverges."""
         without = [account for account in self._pool if account.key == self._best.key - {term}]
         least = self._prices.of_term(term)
-        return all(np.mean(self._lead(account) > least) >= SURE for account in without)
+        earned = all(np.mean(self._lead(account) > least) >= SURE for account in without)
+        return earned and self._pool.is_vouched_for(self._best)
 
     def rivals(self, term: Term) -> list[tuple[Term, ...]]:
         """What other accounts have in place of `term`, where they fit as well."""

@@ -80,6 +80,10 @@ class Pool:
         cheaper = (a for a in self if best.key < a.key and self.plain.cost(a) < self.plain.cost(best))
         return not any(self._withstands(account) for account in islice(cheaper, 2 * PEERS))
 
+    def is_vouched_for(self, account: Account) -> bool:
+        """Whether its errors are white, or else it has had the second opinion."""
+        return not account.is_structured or self._examine(account) is not None
+
     def contenders(self) -> list[Account]:
         """The accounts that could have been told, cheapest first."""
         return [account for account in self if self.admits(account) and self._is_lean(account, self.prices)]

@@ -91,7 +91,7 @@ class Selection:
     def has_swapped(self, term: Term) -> bool:
         """Whether other terms have been sought in its place, if the rest can be simulated without it."""
         best = self.best.key
-        diverges = best in self._settled and best - {term} not in self.pool
+        diverges = best in self._pruned and best - {term} not in self.pool
         return diverges or any(term not in key and key <= best for key in self._hints)
 
     def adopt(self, start: Start) -> None:
@@ -152,9 +152,9 @@ class Selection:
             self._move_on(self.pool[key])
 
     def _prune(self, account: Account) -> None:
-        self._pruned.add(account.key)
         for term in account.terms:
             self._try(account.without(term), account)
+        self._pruned.add(account.key)
 
     def _finer(self, account: Account) -> Account:
         """The integrator's own error must not pass for missing physics, so it has to stay below what a term costs."""

@@ -32,7 +32,7 @@ def _step_lines(explanation: Explanation) -> list[str]:
 
 
 def _doubt(rivals: Sequence[str]) -> str:
-    return f"it may instead be {', or '.join(rivals)}." if rivals else "parts of the data disagree on it."
+    return f"it may instead be {', or '.join(rivals)}." if rivals else "the data does not settle it."
 
 
 def _balance(explanation: Explanation) -> str:
