@@ -9,7 +9,8 @@ import networkx
 ROOT = Path(__file__).resolve().parents[1]
 # Lowest first. A module may import from its own package and from lower layers.
 LAYERS = [
-    ["arrays", "errors", "limits", "settings", "signals"],
+    ["arrays", "errors", "limits", "signals"],
+    ["settings"],
     ["atomic", "optional", "settings_check"],
     ["expression", "data"],
     ["physics", "structure"],

@@ -1,5 +1,6 @@
 """The terms, and pairs of terms, that promise most beside an account, with no training."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.account import Account, Start
+from graphaug.explain.account import Start
 from graphaug.explain.bench import Bench
 from graphaug.explain.library.anatomy import Anatomy
 from graphaug.explain.library.families import ADDED, LAG, LINEAR, MEMORY, NAMED, OFFSET, REPLACING, SCALING, STORE
@@ -25,6 +26,11 @@ _BEST, _WITH_OFFSET, _OF_FAMILY = 130, 30, 3
 # A formula with no gain can move its effect about this far from a point of its grid.
 _STRETCH = (0.3, 1.8)
 _MOST_PAIRS = 6
+# How many proposals are fitted: the best, the best of further families, those with a memory, pairs, and
+# last resorts.
+_FITTED = {"best": 6, "other": 6, "memory": 6, "pair": 2, "resort": 2}
+# A linear score may understate a gain about this much, and that of a term with a memory more.
+_UNDERSTATED, _UNDERSTATED_MEMORY = 2.5, 8.0
 _MEDIAN_BY_CHANCE = 0.455  # Of chi-squared with one degree of freedom.
 
 
@@ -37,9 +43,8 @@ class Proposal:
     gain: float
     worth: float
 
-    def start(self, parent: Account, share: float = 1.0) -> Start:
+    def start(self, start: Start, share: float = 1.0) -> Start:
         """With this share of each gain."""
-        start = parent.start
         for term, path in zip(self.terms, self.paths, strict=True):
             start = start.adding(term.at(c=share * term.values.get("c", 0.0)), path)
         return start
@@ -73,7 +78,7 @@ class Scout:
 
     def __init__(self, anatomy: Anatomy, linearised: Linearised, bench: Bench, rules: Rules, prices: Prices) -> None:
         self._anatomy, self._linearised, self._rules, self._prices = anatomy, linearised, rules, prices
-        self._account, self._bench = linearised.account, bench
+        self._bench = bench
         self._library, self._memories = Library(anatomy, linearised.midway), Memories(anatomy, linearised, bench)
         self._total = max(float(linearised.residuals @ linearised.residuals), 0.9 * bench.count)
         self.tried = 0
@@ -120,7 +125,7 @@ class Scout:
             terms = frozenset(singles[i].terms + singles[j].terms)
             if worths[i, j] > max(best, 0) and len(terms) == 2 and terms not in seen and len(seen) < _MOST_PAIRS:
                 seen.add(terms)
-                if self._rules.admit([*self._account.terms, *terms]):
+                if self._rules.admit([*self._linearised.terms, *terms]):
                     yield self._proposal([(placed[i], weights[i, j]), (placed[j], weights[j, i])], gains[i, j])
 
     def _deviance(self, gain: Array) -> Array:
@@ -194,7 +199,7 @@ class Scout:
         return list(kept.values())
 
     def _is_open(self, placed: _Placed) -> bool:
-        return self._rules.admit([*self._account.terms, self._term(placed)])
+        return self._rules.admit([*self._linearised.terms, self._term(placed)])
 
     def _banks(self) -> Iterator[tuple[Site, Direction, _Bank]]:
         anatomy, library, at = self._anatomy, self._library, self._linearised.midway
@@ -239,6 +244,27 @@ class Scout:
         for position, velocity in anatomy.velocities.items() if anatomy.signals.continuous else ():
             pair = anatomy.states[position], anatomy.states[velocity]
             yield anatomy.equations[velocity], [*memories.masses(*pair), *memories.hystereses(*pair)]
+
+
+def worth_fitting(proposals: Sequence[Proposal]) -> list[Proposal]:
+    """Of proposals that come best first."""
+    plain = (each for each in proposals if len(each.terms) == 1 and not each.terms[0].is_last_resort)
+    most = max((proposal.gain for proposal in plain), default=0.0)
+    chosen: dict[frozenset[Term], Proposal] = {}
+    counts: Counter[object] = Counter()
+    for proposal in proposals:
+        key, first = frozenset(proposal.terms), proposal.terms[0]
+        story, memory = (first.family, first.site.kind == "output"), first.family.states or not first.family.texts
+        hope = proposal.gain * (_UNDERSTATED_MEMORY if memory else _UNDERSTATED)
+        if key in chosen or hope < max(proposal.gain - proposal.worth, most):
+            continue
+        kind = "best" if counts["best"] < _FITTED["best"] else "memory" if memory else "other"
+        kind = "pair" if len(proposal.terms) > 1 else "resort" if first.is_last_resort else kind
+        # Where a state belongs shows only once the physical parameters have settled, so it gets several places.
+        if counts[kind] < _FITTED[kind] and counts[story] < {"other": 1, "memory": 3}.get(kind, math.inf):
+            counts.update([kind] if kind in ("pair", "resort") else [kind, story])
+            chosen[key] = proposal
+    return list(chosen.values())
 
 
 def _scores(sketch: Array) -> Array:

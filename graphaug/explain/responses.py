@@ -15,6 +15,8 @@ from graphaug.arrays import Array
 from graphaug.compiled.responses import WIDTH, propagate
 from graphaug.explain.account import Account
 from graphaug.explain.library.physics import Direction, Evaluated
+from graphaug.explain.library.terms import Term, indices_of
+from graphaug.explain.variants import values_of
 from graphaug.expression.node import constant, evaluate, variables
 from graphaug.lfr.drive import course, dosed, tap_columns
 from graphaug.lfr.parameters import circumstances
@@ -28,14 +30,25 @@ PROBES = 31
 
 
 class Linearised:
-    def __init__(self, account: Account, prior: Prior) -> None:
+    """With a `swapped` term, which has no states, the residuals are as if it were gone, but along the same states."""
+
+    def __init__(self, account: Account, prior: Prior, swapped: Term | None = None) -> None:
+        self.terms = [term for term in account.terms if term != swapped]
         self.account, self._windows = account, account.fit.windows
         self._count, self._nx = len(account.dynamics.baseline.f), account.dynamics.structure.state_count
         self._entries, self._slopes = self._local_slopes()
         self._reach = np.zeros(self._entries[:, 1].max() + 1)  # The largest slope by each state and each row of [f; h].
         np.maximum.at(self._reach, self._entries[:, 1], np.abs(self._slopes).max(axis=(0, 1)))
-        self._find_bases(prior)
+        scale = prior.scale.copy()
+        if swapped:
+            scale[list(indices_of(account.dynamics, account.terms)[account.terms.index(swapped)].values())] = 0.0
+        self._find_bases(scale)
         self.residuals = self.projected(-account.fit.residuals[..., None])[:, 0]
+        if swapped:
+            at = self.at_samples if swapped.site.kind == "output" else self.midway
+            values = values_of(swapped, at)
+            size = float(np.abs(values).max()) or 1.0
+            self.residuals += size * self.effects([(at.direction(swapped.site), values / size)])[:, 0]
 
     @cached_property
     def at_samples(self) -> Evaluated:
@@ -93,14 +106,14 @@ class Linearised:
             *fit.residuals.shape[:2], -1
         )
 
-    def _find_bases(self, prior: Prior) -> None:
+    def _find_bases(self, scale: Array) -> None:
         """Orthonormal bases of what the initial states, and then the parameters, can do to the residuals."""
         fit, nx = self.account.fit, self._nx
         jacobian = self._windows.whitened(self.account.executor.jacobian(fit.parameters, fit.states, fit.windows.u))
         jacobian = np.nan_to_num(jacobian.reshape(len(jacobian), -1, jacobian.shape[-1]), posinf=0.0, neginf=0.0)
         to_states = jacobian[..., :nx]
         self._states = to_states @ _whitening(to_states.transpose(0, 2, 1) @ to_states + 0.1 * np.eye(nx))
-        to_parameters = jacobian[..., nx : nx + len(fit.parameters)] * prior.scale
+        to_parameters = jacobian[..., nx : nx + len(fit.parameters)] * scale
         to_parameters = to_parameters - self._states @ (self._states.transpose(0, 2, 1) @ to_parameters)
         flat = to_parameters.reshape(fit.residuals.size, -1)
         self._parameters = flat @ _whitening(flat.T @ flat + 0.1 * np.eye(flat.shape[1]))

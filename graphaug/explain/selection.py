@@ -17,24 +17,19 @@ from graphaug.explain.library.terms import Term
 from graphaug.explain.networks import networks
 from graphaug.explain.pool import Key, Pool
 from graphaug.explain.prices import CHANCE, Prices
-from graphaug.explain.proposals import Proposal, Scout
+from graphaug.explain.proposals import Proposal, Scout, worth_fitting
 from graphaug.explain.responses import Linearised
 from graphaug.explain.rules import Rules
 from graphaug.explain.variants import variants
 from graphaug.training.levenberg.descent import Effort
 
-# How many proposals are fitted: the best, the best of further families, those with a memory, pairs, and
-# last resorts.
-_FITTED = {"best": 6, "other": 6, "memory": 6, "pair": 2, "resort": 2}
-# And how many of those that would most shrink the plain error.
+# How many proposals are fitted of those that would most shrink the plain error.
 # A constant error is worth one value by its correlation, and yet its removal may leave pure noise.
 _FITTED_FOR_SIZE, _LEAST_SIMULATED = 3, 15
-# A linear score may understate a gain about this much, and that of a term with a memory more.
-_UNDERSTATED, _UNDERSTATED_MEMORY = 2.5, 8.0
 # The search builds on this many runners-up.
 _BEAM = 2
 _MOST_SUBSTEPS = 8
-_MOST_NETWORKS = 3
+_MOST_NETWORKS, _SWAPS = 3, 3
 
 
 class Selection:
@@ -61,6 +56,7 @@ class Selection:
         self._calmest = (True, math.inf)  # Whether the errors that set the prices are structured, and their dispersion.
         self._hints: dict[Key, list[Term]] = {}  # For each account that was built on, its best proposals.
         self._settled: set[Key] = set()
+        self._swapped: set[tuple[Key, Term]] = set()
         self._pruned: set[Key] = set()
         self._networked: set[Key] = set()
         self._detours: Counter[Key] = Counter()
@@ -119,10 +115,15 @@ class Selection:
                 yield self.best
             if parent is not None:
                 self._expand(parent)
+            elif term := next(filter(self._awaits_swap, self.best.terms), None):
+                self._swap(self.best, term)
             elif self.best.key in self._networked:
                 return
             else:
                 self._try_networks(self.best)
+
+    def _awaits_swap(self, term: Term) -> bool:
+        return len(term.texts) == 1 and (self.best.key, term) not in self._swapped
 
     def _next_parent(self) -> Account | None:
         """The best, the frontier, the best with one term less, which swaps that term, and then the runners-up."""
@@ -191,7 +192,7 @@ class Selection:
             self._calmest = parent.is_structured, scout.dispersion
             self.fitter.prices = self.pool.plain.seen(parent, scout.dispersion, self.fitter.problem.feedback)
             self.pool.reprice(self.fitter.prices)
-        chosen = self._chosen(proposals, parent)
+        chosen = [each for each in worth_fitting(proposals) if parent.key | set(each.terms) not in self._settled]
         if parent.is_structured and not self.fitter.problem.feedback:
             for_size = {p.terms: p for p in reversed(self._scouted(parent.unwhitened())[1]) if len(p.terms) == 1}
             ranked = sorted(for_size.values(), key=lambda proposal: -self._worth_in_size(proposal))[:_FITTED_FOR_SIZE]
@@ -207,9 +208,9 @@ class Selection:
                 if child.key - {term} not in self.pool:
                     self._try(child.without(term), child)
 
-    def _scouted(self, parent: Account) -> tuple[Scout, list[Proposal]]:
+    def _scouted(self, parent: Account, swapped: Term | None = None) -> tuple[Scout, list[Proposal]]:
         self._check()
-        linearised = Linearised(parent, self.fitter.prior(parent.dynamics, parent, parent.fit.parameters))
+        linearised = Linearised(parent, self.fitter.prior(parent.dynamics, parent, parent.fit.parameters), swapped)
         scout = Scout(self.anatomy, linearised, self.fitter.bench, self._rules, self.pool.plain)
         return scout, scout.proposals(self._check)
 
@@ -218,37 +219,24 @@ class Selection:
         return proposal.gain * share - self.pool.plain.of_term(proposal.terms[0])
 
     def _child(self, parent: Account, proposal: Proposal) -> Account | None:
-        child = self._try(proposal.start(parent), parent) or self._try(proposal.start(parent, 0.1), parent)
+        child = self._try(proposal.start(parent.start), parent) or self._try(proposal.start(parent.start, 0.1), parent)
         if len(self._nominal) and any(term.family.states for term in proposal.terms):
             # The physical parameters have bent to imitate the missing state, and may not find their way back.
-            child = self._try(replace(proposal.start(parent), physical=self._nominal), parent) or child
+            child = self._try(replace(proposal.start(parent.start), physical=self._nominal), parent) or child
         return child
 
-    def _chosen(self, proposals: list[Proposal], parent: Account) -> list[Proposal]:
-        most = max(
-            (
-                proposal.gain
-                for proposal in proposals
-                if len(proposal.terms) == 1 and not proposal.terms[0].is_last_resort
-            ),
-            default=0.0,
-        )
-        chosen: dict[Key, Proposal] = {}
-        counts: Counter[object] = Counter()
-        for proposal in proposals:
-            key, family = parent.key | set(proposal.terms), proposal.terms[0].family
-            story = family, proposal.terms[0].site.kind == "output"
-            memory = family.states or not family.texts
-            hope = proposal.gain * (_UNDERSTATED_MEMORY if memory else _UNDERSTATED)
-            if key in chosen or hope < max(proposal.gain - proposal.worth, most):
-                continue
-            kind = "best" if counts["best"] < _FITTED["best"] else "memory" if memory else "other"
-            kind = "pair" if len(proposal.terms) > 1 else "resort" if proposal.terms[0].is_last_resort else kind
-            # Where a state belongs shows only once the physical parameters have settled, so it gets several places.
-            if counts[kind] < _FITTED[kind] and counts[story] < {"other": 1, "memory": 3}.get(kind, math.inf):
-                counts.update([kind] if kind in ("pair", "resort") else [kind, story])
-                chosen[key] = proposal
-        return [proposal for key, proposal in chosen.items() if key not in self._settled]
+    def _swap(self, account: Account, term: Term) -> None:
+        """Other terms in the place of one, scored along states that follow the data, as those without it may not."""
+        self._swapped.add((account.key, term))
+        rest, fresh = account.without(term), []
+        for proposal in worth_fitting(self._scouted(account, term)[1]):
+            known = self.pool.accounts.get(frozenset([*rest.terms, *proposal.terms]))
+            if known is None or (known is not account and self.prices.cost(known) > self.prices.cost(account) + CHANCE):
+                fresh += [proposal] * (len(proposal.terms) == 1 and not proposal.terms[0].is_last_resort)
+        for proposal in fresh[:_SWAPS]:
+            other = self._try(proposal.start(rest), account, FINE)
+            if len(self._nominal) and not (other and self.prices.cost(other) < self.prices.cost(account) + CHANCE):
+                self._try(replace(proposal.start(rest), physical=self._nominal), account)
 
     def _try_networks(self, account: Account) -> None:
         """Where the library's best still leaves a structure, or needs several terms."""

@@ -49,7 +49,7 @@ def test_a_constants_standard_error_is_that_of_regression():
     errors = np.sqrt(np.diag(np.linalg.inv(design.T @ design)) * squares / 397)
     ((constant,),) = (step.constants for step in explanation.steps)
     assert (explanation.physical_parameters["b"], constant.value) == pytest.approx(estimates, abs=errors.min() / 2)
-    assert (explanation.standard_errors["b"], constant.standard_error) == pytest.approx(errors, rel=0.03)
+    assert (explanation.standard_errors["b"], constant.standard_error) == pytest.approx(errors.tolist(), rel=0.03)
 
 
 def test_a_gain_has_an_error_though_only_ratios_of_the_physics_show():

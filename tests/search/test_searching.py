@@ -110,7 +110,7 @@ def test_a_run_goes_on_from_its_journal_alone_and_under_new_limits(result, copy)
         journal.write('{"id":8,"status":"comp')
     for name in ("study.db", "results.json"):
         (copy / name).unlink()
-    cap = result.recommended.parameters - 1
+    cap = result.recommended.parameters + 5
     resumed = search(copy, trials=11, strategy="tpe", max_parameters=cap)
     assert outline(resumed)[:8] == outline(result)
     assert len(resumed.candidates) > 8

@@ -145,7 +145,12 @@ def test_a_deadline_shortens_the_schedule_and_the_rate_still_dies_away(problem, 
 
 def test_training_stops_once_validation_keeps_getting_worse(problem, monkeypatch):
     losses, judged = iter([5.0, 1.0, 2.0, 3.0, 4.0, 0.0]), []
-    monkeypatch.setattr(optimiser, "score", lambda _, model: judged.append(model) or SimpleNamespace(loss=next(losses)))
+
+    def score(_, model):
+        judged.append(model)
+        return SimpleNamespace(loss=(loss := next(losses)), judged=loss)
+
+    monkeypatch.setattr(optimiser, "score", score)
     trained, _ = train_adam(using(problem, epochs=2), start(problem, "S-SP"), 0, paper=False)
     assert len(judged) == 5 and trained is judged[1]
 

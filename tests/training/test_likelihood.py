@@ -10,7 +10,8 @@ RNG = np.random.default_rng(0)
 
 
 def noise_of(errors, y=None, **options):
-    y = np.zeros_like(errors) if y is None else y
+    """`y` is the simulated signal."""
+    y = np.zeros_like(errors) if y is None else y - errors
     windows = cut([Record(np.zeros((len(y), 0)), y)], 500)
     errors = np.where(windows.observed, errors.reshape(windows.y.shape), 0.0)
     return estimate_noise(windows, errors, **options), errors

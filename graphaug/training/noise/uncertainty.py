@@ -61,7 +61,7 @@ def _noise(problem: Problem, model: Model, samples: int) -> tuple[NoiseModel, Ar
     errors, seen, zero = windows.errors(fit.outputs), windows.observed, -units.y.offset / units.y.scale
     total, count = sum(map(len, problem.train)), model.structure.state_count
     freed = fit.freed + min(len(model.parameters) * windows.length.sum() / total, fit.count / 2)
-    found = estimate_noise(replace(windows, y=fit.outputs), errors, zero=zero, freed=freed)
+    found = estimate_noise(windows, errors, zero=zero, freed=freed)
     counts, level = np.maximum(seen.sum(axis=(0, 1)), 1), np.where(seen, fit.outputs - zero, 0.0) ** 2
     growth = found.growth / np.maximum(level.sum(axis=(0, 1)) / counts, 1e-300)
     # An output that was never measured is known only to within its scale.
