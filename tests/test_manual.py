@@ -28,8 +28,11 @@ def test_the_tutorial_finds_what_it_says_and_exports_it(tmp_path):
     for text in blocks(page, "python", "toml"):
         (tmp_path / text.split()[1]).write_text(text)
     printed = [run(["sh", "-ec", script], tmp_path) for script in blocks(page, "sh")]
-    (promised,) = re.findall(r"^> (.*)$", (ROOT / page).read_text(encoding="utf-8"), re.MULTILINE)
-    assert json.loads((tmp_path / "run" / "results.json").read_text())["finding"].startswith(promised)
+    promised = re.findall(r"^> \d\. ([^:\d]*)", (ROOT / page).read_text(encoding="utf-8"), re.MULTILINE)
+    radiation, lag = json.loads((tmp_path / "run" / "results.json").read_text())["explanation"]["steps"]
+    assert all(step["text"].startswith(text) for step, text in zip((radiation, lag), promised, strict=True))
+    assert [step["constants"][0]["value"] for step in (radiation, lag)] == pytest.approx([-3e-11, 12], rel=0.05)
+    assert "Baseline.continuous" in (tmp_path / "better.py").read_text()
     assert len((tmp_path / "simulated.csv").read_text().splitlines()) == 1501
     assert float(printed[-1]) < 0.36
 
@@ -40,7 +43,7 @@ def test_the_readme_runs(tmp_path):
     (example,) = blocks("README.md", "python")
     (folder,) = (path.parent for path in tmp_path.glob("*/study.toml"))
     printed = run([sys.executable, "-c", example.replace("time_budget=20", "trials=12, jobs=1")], folder)
-    assert "a nonlinear term in the equation of speed that depends on speed" in printed
+    assert re.search(r"Quadratic friction:  dspeed/dt \+= -0\.(59|60)\d*\*speed\*abs\(speed\)", printed)
 
 
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{path.name}" for path in sorted(ROOT.glob("docs/*.md")))])

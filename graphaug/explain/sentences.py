@@ -87,8 +87,9 @@ class Wording:
         z = [
             constant(1.0) if name == "1" else node for name, node in zip(names, variables("z", len(names)), strict=True)
         ]
-        (root,) = substitute(formula.graph, {"z": z, "c": [constant(term.values[c.name]) for c in formula.constants]})
-        return re.sub(r"(\w)\(\(([^()]*)\)\)", r"\1(\2)", texts([root], {"z": names}, 10_000, DIGITS)[root])
+        rounded = [constant(float(f"{term.values[each.name]:.{DIGITS}g}")) for each in formula.constants]
+        (root,) = substitute(formula.graph, {"z": z, "c": rounded})
+        return re.sub(r"(\w)\(\(([^()]*)\)\)", r"\1(\2)", texts([root], {"z": names}, 10_000, DIGITS + 1)[root])
 
     def sentence(self, errors: Mapping[str, float | None]) -> str:
         """`errors` are the constants' standard errors."""

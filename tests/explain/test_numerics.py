@@ -34,7 +34,7 @@ def test_the_linear_effect_of_a_term_is_what_a_small_one_does():
 def test_a_constants_standard_error_is_that_of_regression():
     """With no memory, y[k+1] = b u + c u^2 is a linear regression."""
     u = levels(400, 1, -1, 1)
-    y = noisy(np.append(0, 2 * u + 0.5 * u**2)[:-1], 0.05)
+    y = noisy(np.append(0, 2 * u + 0.5 * u**2)[:-1], 0.05, seed=2)
     memoryless = Baseline.discrete(
         lambda x, u, p: [p.b * u[0]],
         lambda x, u, p: x,

@@ -91,7 +91,8 @@ def test_every_candidate_is_a_trial_with_parameters_a_note_and_its_model(result)
         assert get_note_from_system_attrs(attributes, trial._trial_id)["body"] == trial_note(candidate)
         artifacts = get_all_artifact_meta(trial, storage=storage)
         assert len(artifacts) == (row["model"] is not None)
-        for artifact in artifacts:
+        # The recommended model's file gains its uncertainty after the trial has ended.
+        for artifact in artifacts if candidate.id != result.recommended.id else ():
             with store.open_reader(artifact.artifact_id) as file:
                 assert file.read() == (result.folder / row["model"]).read_bytes()
 

@@ -61,7 +61,7 @@ def choose_steps(problem: Problem, early: Progress, scouting: bool = True) -> Pr
     best = early
     if scouting and _window_error(early) > FOLLOWS / CLEARLY**3:  # Or else the physics leaves a scout nothing to find.
         with suppress(TrainingError, np.linalg.LinAlgError):
-            scout, follows = _scout(problem, early.model, FOLLOWS if _window_error(early) < FOLLOWS else FAR_OFF)
+            scout, follows = _scout(problem, early.model, _window_error(early))
             if follows:
                 return None
             best = scout if _window_error(scout) < _window_error(early) / 4 else early
@@ -96,11 +96,12 @@ def _by_warmup(problem: Problem, model: Model, steps: int) -> dict[int, float]:
     return {length: _error(problem, replace(model, warmup=length), steps, np.median) for length in lengths}
 
 
-def _scout(problem: Problem, baseline: Model, enough: float) -> tuple[Progress, bool]:
-    """The baseline with a network, on the first windows; and whether its free run's error gets below `enough`.
+def _scout(problem: Problem, baseline: Model, window_error: float) -> tuple[Progress, bool]:
+    """The baseline with a network, on the first windows; and whether it follows the data in a free run.
 
     The last third of each record is kept from it, or it could learn a disturbance by heart. Less is asked
-    of it where it must learn the whole plant, since the physics is far off even in short windows.
+    of it where it must learn the whole plant, since the physics is far off even in short windows. More is asked
+    where it gains nothing in them: a leak keeps any random walk roughly in its range.
     """
     structure, first = named("S-SP", baseline.structure.signals), problem.horizons[0]
     dynamics = replace(baseline.dynamics, structure=replace(structure, timing=baseline.structure.timing))
@@ -109,12 +110,13 @@ def _scout(problem: Problem, baseline: Model, enough: float) -> tuple[Progress, 
     samples = SCOUT_VALUES // min(max(len(baseline.output_names), 2), 6)
     for horizon in (max(first // 5, SHORTEST_PREDICTION), first):
         progress = advance(progress, records, Stage(horizon, samples, SCOUT_EFFORT), problem.settings)
-    short, horizon = progress, 2 * first
+    short, horizon, enough = progress, 2 * first, FAR_OFF
+    if window_error < FOLLOWS:
+        enough = FOLLOWS if _window_error(short) < window_error / 2 else FOLLOWS / CLEARLY
     while not (follows := _free_run_error(problem, progress.model) < enough):
         # Longer windows teach it a stability that short ones leave open, but only as far as they can be fitted.
-        if horizon >= 2 * min(max(map(len, records)), samples) or _growth_rate(progress) * horizon > 3 * math.log(
-            GROWTH
-        ):
+        longest = min(max(map(len, records)), samples)
+        if horizon >= 2 * longest or _growth_rate(progress) * horizon > 3 * math.log(GROWTH):
             break
         progress = advance(progress, records, Stage(horizon, samples, SCOUT_EFFORT), problem.settings)
         horizon *= 2
