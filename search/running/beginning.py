@@ -17,7 +17,7 @@ from graphaug.training.validation import LONG_RUN
 # A free run of this many samples is long enough to be timed, and short enough to cost nothing.
 _TIMED_SAMPLES = 256
 # Preparing is cut short after this share of the budget, but not before these seconds, of which imports take some.
-_PREPARING, _LEAST_PREPARING = 0.55, 5.0
+_PREPARING, _LEAST_PREPARING = 0.4, 4.0
 
 
 def begin(claimed: Claim, views: Views, seconds: float, prepared: Callable[[], Problem]) -> Run:
