@@ -13,8 +13,8 @@ _GRACE, _REFIT, _EVIDENCE = 0.01, 0.035, 0.02
 _WRITING_SECONDS, _WRITING = 1.0, 0.025
 # The refit and the evidence each get as much even when the run is late, for the user's model and finding come of them.
 _LEAST_SECONDS, _LEAST = 1.5, 0.04
-# What no deadline can cut short costs about this many simulations: scoring a job, a refit, the evidence, the test.
-_SCORING_RUNS, _REFIT_RUNS, _EVIDENCE_RUNS, _WRITING_RUNS = 3, 5, 3, 1
+# What no deadline can cut short, in simulations: scoring a job, a refit, the evidence, and the bands with the test.
+_SCORING_RUNS, _REFIT_RUNS, _EVIDENCE_RUNS, _WRITING_RUNS = 3, 5, 3, 4
 # Work as short as this is done however late it is.
 _MOMENT = 0.25
 

@@ -87,7 +87,7 @@ def test_a_search_that_must_repeat_gives_its_jobs_no_deadline(coordinate):
 
 
 def test_slow_simulations_end_the_training_early_enough_for_the_ending(coordinate):
-    assert 55 < coordinate(simulation=5.0).now <= 100 - 4 * 5.0
+    assert 40 < coordinate(simulation=5.0).now <= 100 - 7 * 5.0
 
 
 def test_a_late_run_leaves_out_only_the_work_that_would_take_long(monkeypatch):
