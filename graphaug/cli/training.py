@@ -3,6 +3,7 @@
 from argparse import Namespace
 from itertools import count
 from pathlib import Path
+from typing import Any
 from typing import TYPE_CHECKING
 
 from graphaug import api
@@ -24,7 +25,7 @@ def demo(options: Namespace) -> None:
         "The physics that the search is given knows of two masses and linear springs only.",
         flush=True,
     )
-    settings = {"time_budget": DEMO_SECONDS} if options.trials is None else {}
+    settings: dict[str, Any] = {"time_budget": DEMO_SECONDS} if options.trials is None else {}
     baseline, dataset = demo_problem()
     out = options.out or _unused("demo")
     _require_success(api.discover(baseline, dataset, out=out, **(settings | given_settings(options))))

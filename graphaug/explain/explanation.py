@@ -79,11 +79,14 @@ class Explanation:
     @staticmethod
     def from_json(stored: Any, model: Model | None) -> "Explanation":
         """Raises KeyError, TypeError or ValueError where `stored` is not what `to_json` gives."""
-        steps = tuple(
-            Step(**_with_tuples(row) | {"constants": tuple(Value(**value) for value in row["constants"])})
-            for row in stored["steps"]
+        steps = (
+            _made(Step, row, constants=tuple(Value(**value) for value in row["constants"])) for row in stored["steps"]
         )
-        return Explanation(**_with_tuples(stored) | {"model": model, "steps": steps})
+        return _made(Explanation, stored, model=model, steps=tuple(steps))
+
+
+def _made(kind: Any, stored: Any, **own: Any) -> Any:
+    return kind(**_with_tuples(stored) | own)
 
 
 def _with_tuples(stored: Any) -> dict[str, Any]:

@@ -153,7 +153,7 @@ def in_validation(fitter: Fitter, order: Order, finished: Finished) -> Order:
     last = (np.array(finished.validation_rmse) / scale) ** 2
     if strays(order, finished):
         return order
-    models = [problem.refitted, *(fit and fitter.model(fit) for fit in order.fits)] if order.terms else []
+    models = [problem.refitted, *(fitter.model(fit) if fit else None for fit in order.fits)] if order.terms else []
     squares = [(np.array(score(problem, model).rmse) / scale) ** 2 if model else last * np.inf for model in models]
     if squares and not np.isfinite(squares[0]).all():
         return order

@@ -122,9 +122,11 @@ class Comparison:
     def rivals(self) -> tuple[Rival, ...]:
         """The smallest of each different story. One that is dense, or only adds to the recommended one, is none."""
         told, rivals = {summarise(self._structure, self._known)}, []
-        own_parts = _parts(self._structure)
+        own_parts, formulas = _parts(self._structure), _formulas(self._structure)
         for candidate, score in sorted(self._complete, key=lambda pair: (pair[0].parameters, pair[1].loss)):
             if drifts(score) or clearly_worse(score, self._own) or clearly_worse(self._own, score):
+                continue
+            if len(formulas) == len(self._structure.blocks) > 0 and formulas <= _formulas(candidate.structure):
                 continue
             if own_parts <= _parts(candidate.structure) or is_dense(candidate.structure):
                 continue
@@ -158,6 +160,10 @@ class Comparison:
                 "noise is that large, something is still missing: an unmeasured input, a delay, or time to search."
             )
         return warnings
+
+
+def _formulas(structure: Structure) -> set[tuple[str, ...]]:
+    return {block.formula.texts for block in structure.blocks if block.formula}
 
 
 def _parts(structure: Structure) -> set[object]:
