@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from graphaug.model.simulation import free_run
 from graphaug.settings import StructureSettings, TrainingSettings
 from graphaug.structure.catalogue import named
 from graphaug.structure.ports import Edge, Port
-from graphaug.training.levenberg import normal_equations
+from graphaug.training.levenberg import curriculum, normal_equations
 from graphaug.training.levenberg.descent import simulate_windows
 from graphaug.training.preparation.prepare import prepare
 from graphaug.training.starting import fresh_model
@@ -176,3 +177,16 @@ def test_measured_states_pass_straight_through_unless_an_output_is_corrected():
     assert model.encoder.measured == ((0, 1), (1, 0))
     np.testing.assert_allclose(model.simulate(data.u, data.y[:8])[7], data.y[7], atol=1e-12)
     assert train(problem, named("O-SP", baseline.signals, sizes), 0).model.encoder.measured == ()
+
+
+def test_a_deadline_leaves_time_for_the_longest_windows(monkeypatch):
+    problem = prepare(oscillator(), spring_data(cubic=1.0), TrainingSettings())
+    ticks, advance, iterations = itertools.count(), curriculum.advance, []
+
+    def counting(progress, records, stage, settings, report):
+        return advance(progress, records, stage, settings, lambda loss: iterations.append(stage.samples))
+
+    monkeypatch.setattr(curriculum, "advance", counting)
+    monkeypatch.setattr("time.monotonic", lambda: float(next(ticks)))
+    train(problem, named("S-DP", problem.refitted.structure.signals), 0, deadline=25.0)
+    assert iterations[0] is not None and iterations[-1] is None

@@ -13,6 +13,8 @@ from graphaug.training.problem import Problem
 # The shares of the loss that an iteration must gain for short training, and for full training, to go on.
 ROUGH, FINE = 4e-3, 4e-4
 SHORT_ITERATIONS = 25
+# Of the time to a deadline. Its last iterations gain far less than the first ones on all the data.
+SHORT_SHARE = 0.4
 FEWEST_SAMPLES = 3000
 VALUES_PER_PARAMETER = 20
 
@@ -28,10 +30,11 @@ class Schedule:
 
     def short(self, progress: Progress, warm: bool) -> Progress:
         """A fresh model begins on the shortest windows, where a poor one cannot stray far. A warm one skips them."""
-        horizons = self._problem.horizons[:2]
-        effort = Effort(min(self._problem.settings.iterations, SHORT_ITERATIONS), ROUGH, self._deadline)
-        few = self._few_samples(progress.model)
-        return self._through(progress, [Stage(h, few, effort) for h in (horizons[-1:] if warm else horizons)])
+        horizons = self._problem.horizons[:2][-1 if warm else 0 :]
+        iterations, few = min(self._problem.settings.iterations, SHORT_ITERATIONS), self._few_samples(progress.model)
+        ends = [self._after(SHORT_SHARE * (number + 1) / len(horizons)) for number in range(len(horizons))]
+        stages = [Stage(h, few, Effort(iterations, ROUGH, end)) for h, end in zip(horizons, ends, strict=True)]
+        return self._through(progress, stages)
 
     def full(self, progress: Progress) -> Progress:
         """The longest windows. With much data, most of the way to the optimum is made on growing parts of it."""
@@ -40,6 +43,10 @@ class Schedule:
         parts = [self._few_samples(progress.model) * 5**k for k in (1, 2, 3)]
         stages = [Stage(horizon, part, replace(effort, tolerance=2 * FINE)) for part in parts if 2 * part < total]
         return self._through(progress, [*stages, Stage(horizon, None, effort)])
+
+    def _after(self, share: float) -> float | None:
+        """The moment at which this share of the time is gone."""
+        return None if self._deadline is None else self._began + share * (self._deadline - self._began)
 
     def _few_samples(self, model: Model) -> int:
         needed = VALUES_PER_PARAMETER * len(model.parameters) // self._problem.train[0].y.shape[1]
