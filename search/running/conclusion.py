@@ -23,6 +23,7 @@ from graphaug.search.store.summary import Outcome, TestFigures
 from graphaug.search.terminal.printout import printout
 from graphaug.settings_check import shown
 from graphaug.training.differences import telling_difference
+from graphaug.training.levenberg.haste import hurrying_from, is_late
 from graphaug.training.noise.uncertainty import with_uncertainty
 from graphaug.training.problem import Problem
 from graphaug.training.trainer import refit
@@ -66,7 +67,11 @@ def _result(run: Run, outcome: Outcome) -> Result:
 
 def _examine(run: Run, result: Result, chosen: Candidate, outcome: Outcome, evidence_seconds: float) -> Outcome:
     refitted = _refitted(run, result.model, hurried=outcome.state == "interrupted")
-    model = with_uncertainty(run.problem, refitted)
+    with hurrying_from(run.budget.noise_deadline):
+        model = with_uncertainty(run.problem, refitted)
+        if is_late():
+            run.standings.notes.append("Time ran out while the noise was measured, so the model's bands are rough.")
+            run.views.progress.say(run.standings.notes[-1])
     # The evidence is about the model that was validated: the refitted one has seen the held-out samples.
     evidence = gather(run.problem, result.candidates, chosen, run.budget.evidence_deadline(evidence_seconds))
     if outcome.explanation and time.monotonic() < run.budget.evidence_deadline(evidence_seconds):

@@ -14,6 +14,7 @@ from graphaug.search.running.coordinator import Coordinator
 from graphaug.search.store.models import EXPLANATION_PATH, load_model
 from graphaug.search.store.summary import read_outcome
 from graphaug.search.strategies.auto import AutoStrategy
+from graphaug.training.levenberg.haste import hurrying_from
 
 # The share of the budget after which no more steps are sought, so that networks can still be grown on them.
 SHARE = 0.7
@@ -42,7 +43,7 @@ def run_explanation(run: Run, coordinator: Coordinator) -> None:
 
     if time.monotonic() >= halt:
         return
-    with coordinator.sharing_a_core():
+    with coordinator.sharing_a_core(), hurrying_from(budget.training_ends):
         rules = Rules.of(run.problem, space.search, space)
         explained = explain(run.problem, rules, run.dataset.time_unit, check, publish, finite(budget.training_ends))
     if explained is None:

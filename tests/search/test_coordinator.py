@@ -113,3 +113,9 @@ def test_compiling_is_not_taken_from_the_budget(monkeypatch):
         baseline(), record(0), sample_time=0.5, time_budget=1000, trials=1, jobs=1, progress=False
     )
     assert 800 < deadlines[0] < 1000 and result.seconds > 3600
+
+
+def test_a_noise_model_that_is_cut_short_is_told(monkeypatch):
+    monkeypatch.setattr(Budget, "noise_deadline", 0.0)
+    result = graphaug.fit(baseline(), record(0), sample_time=0.5, iterations=1, progress=False)
+    assert "bands are rough" in result.notes[-1] and result.model.uncertainty is not None

@@ -12,6 +12,7 @@ from graphaug.arrays import Array
 from graphaug.compiled.jit import kernel
 from graphaug.model.uncertain.kalman import Belief, Slopes, Swept, advanced, sweep, transpose
 from graphaug.model.uncertain.uncertainty import NoiseModel
+from graphaug.training.levenberg.haste import is_late
 from graphaug.training.noise.likelihood import LEAST_VARIANCE
 
 MOST_ITERATIONS = 25
@@ -73,6 +74,8 @@ def improved(misfit: Misfit, noise: NoiseModel, least: Array) -> NoiseModel:
         if not deviance < lowest - SETTLED:
             break
         best, lowest = noise, deviance
+        if is_late():
+            break
         process, disturbance, sensor = np.split(_ratios(misfit, noise, swept), [count, count + outputs])
         sensor = np.maximum(sensor, LEAST_VARIANCE / noise.sensor)
         noise = replace(
@@ -101,6 +104,8 @@ def shortfalls(misfit: Misfit, noise: NoiseModel, longest: int) -> Array:
         swept, seen = misfit.swept(noise, belief, ahead, blind=True), misfit.seen[:, ahead]
         total[: seen.shape[1]] += np.sum(swept.errors[..., 0] ** 2 / swept.variances, axis=0, where=seen)
         count[: seen.shape[1]] += seen.sum(axis=0)
+        if is_late():
+            break
         belief = misfit.swept(noise, belief, slice(origin, origin + stride)).after
     return total / count
 
