@@ -3,8 +3,7 @@
 from argparse import Namespace
 from itertools import count
 from pathlib import Path
-from typing import Any
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from graphaug import api
 from graphaug.cli.flags import given_settings
