@@ -1,6 +1,7 @@
 """Experiments as they are run, through the documented interface. SciPy makes the data."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,8 @@ def test_a_known_start_fixes_the_gain_of_a_detector():
     assert all(estimate.identifiable for estimate in result.evidence.estimates)
     assert result.recommended.score.samples == 4 * 60
     assert result.model.simulate(60)[:, 0] == pytest.approx(signal, abs=0.01)
+    guessed = fitted(replace(baseline, initial_state=(2.0, 0.0)), runs[0], sample_time=0.25, warmup=0, folds=1)
+    assert any("give it as `start`" in note for note in guessed.notes)
 
 
 def test_a_pendulum_sampled_unevenly_is_found_to_lack_nothing():
@@ -55,9 +58,13 @@ def test_a_pendulum_sampled_unevenly_is_found_to_lack_nothing():
         times = np.append(0, np.cumsum(rng.uniform(0.03, 0.47, 70)))
         angle = solved(lambda _, x: [x[1], -9.81 * np.sin(x[0]) - 0.2 * x[1]], [start, 0], times)[:, 0]
         frames.append(pd.DataFrame({"time": times, "angle": noisy(angle, 0.01, seed)}))
-    explanation = graphaug.discover(baseline, frames, trials=1, **QUIET).explanation
+    result = graphaug.discover(baseline, frames, trials=1, **QUIET)
+    explanation = result.explanation
     assert explanation.steps == ()
     assert explanation.physical_parameters == pytest.approx({"g": 9.81, "c": 0.2}, rel=0.005)
+    errors = [estimate.standard_error for estimate in result.evidence.estimates]
+    assert errors == pytest.approx(list(explanation.standard_errors.values()), rel=0.2)
+    assert max(errors) < 0.005
 
 
 def test_equations_may_read_the_time_of_a_record_that_does_not_begin_at_zero():

@@ -14,6 +14,7 @@ from graphaug.cli.main import main
 from graphaug.data.record import Record
 from graphaug.export.formats import advice, export
 from graphaug.lfr.drive import stepped
+from graphaug.model.stored import serial
 
 PLAIN = {"structure": "baseline", "noise": "white", "regularisation": 0, "folds": 2, "progress": False}
 
@@ -215,3 +216,18 @@ def test_a_run_that_is_under_way_is_followed_by_its_measurements(dosed):
     frame = PATIENTS[1]
     assert dosed.model.estimate_state(frame, frame) == pytest.approx(dosed.model.trajectory(frame).states[-1], abs=0.1)
     assert dosed.model.predict(frame, frame)[4:, 0] == pytest.approx(frame.level[4:], abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"grading": 99},
+        {"time_unit": "fortnight"},
+        {"regimen": {"uneven": True, "given": ["k"], "doses": [], "start": []}},
+    ],
+)
+def test_a_stored_model_whose_regimen_is_not_its_own_is_refused(dosed, change):
+    stored = serial.to_json(dosed.model)
+    assert serial.from_json(stored, None, {}).dynamics.regimen == dosed.model.dynamics.regimen
+    with pytest.raises(ValueError, match=next(iter(change))):
+        serial.from_json(stored | change, None, {})

@@ -11,7 +11,7 @@ from graphaug.lfr.drive import driven
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
-from graphaug.model.simulation import filled, refined
+from graphaug.model.simulation import filled, located
 from graphaug.training.windows import Windows, cut
 
 # Each level's windows are this many times as long as those of the one below.
@@ -85,7 +85,7 @@ class Bench:
             if own.any():
                 at = np.maximum(windows.start[own], encoder.lag)
                 initial[own] = encoder(driven(model.dynamics, record).u, filled(record.y), at)
-        initial = refined(model, initial, encoder.spread, windows.u, np.where(windows.observed, windows.y, np.nan))
+        initial = located(model, initial, windows.u, np.where(windows.observed, windows.y, np.nan))
         states = executor_for(model.dynamics).rollout(model.parameters, initial, windows.u)[0]
         return np.nan_to_num(self.joined(states, 0), posinf=0.0, neginf=0.0)
 

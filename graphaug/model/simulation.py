@@ -18,6 +18,7 @@ from graphaug.model.executors import executor_for
 from graphaug.model.fitted import Fitted
 
 REFINEMENTS = 8
+FIRST_STEPS = 3
 # The encoder is for steps of one sample time, give or take a clock's jitter.
 _JITTER = 0.05
 
@@ -153,15 +154,14 @@ def _warm_up(model: Fitted, u: Array, y: Array) -> tuple[int, Array]:
     encoder, (windows, samples, _) = model.encoder, y.shape
     encodes = 0 < encoder.samples <= samples and not np.isnan(y).all() and _is_regular(model.dynamics, u)
     if encodes:
-        start, covariance = encoder.lag, encoder.covariance
+        start = encoder.lag
         flat_y = np.concatenate([filled(window) for window in y])
         initial = encoder(np.concatenate(list(u)), flat_y, np.arange(windows) * samples + start)
-    else:
-        start, covariance = 0, encoder.spread
-        initial = np.tile(encoder.start, (windows, 1))
-    if samples > (encoder.samples if encodes else 0):
-        initial = refined(model, initial, covariance, u[:, start:], y[:, start:])
-    return start, initial
+        if samples > encoder.samples:
+            initial = refined(model, initial, encoder.covariance, u[:, start:], y[:, start:])
+        return start, initial
+    initial = np.tile(encoder.start, (windows, 1))
+    return 0, located(model, initial, u, y) if samples else initial
 
 
 def _is_regular(dynamics: Dynamics, u: Array) -> bool:
@@ -183,6 +183,18 @@ def _bears_out_guess(model: Fitted, u: Array, y: Array) -> bool:
         )
     # Close to the point that chi-squared passes once in a thousand times.
     return bool(before - after < 6 + guess.size + 3 * np.sqrt(2 * guess.size))
+
+
+def located(model: Fitted, guess: Array, u: Array, y: Array) -> Array:
+    """`refined` from a guess that may be far off.
+
+    Uneven samples may lie a good part of a swing apart, where a fit to them all finds a wrong minimum. So they are
+    taken in a few at a time.
+    """
+    steps = FIRST_STEPS if model.dynamics.regimen.uneven else u.shape[1]
+    while steps < u.shape[1]:
+        guess, steps = refined(model, guess, model.encoder.spread, u[:, :steps], y[:, :steps]), 2 * steps
+    return refined(model, guess, model.encoder.spread, u, y)
 
 
 def refined(model: Fitted, guess: Array, covariance: Array, u: Array, y: Array) -> Array:

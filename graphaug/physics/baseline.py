@@ -298,8 +298,8 @@ def _stored(data: dict[str, Any]) -> Baseline:
         data["initial_state"], data["substeps"], data.get("nonnegative"), data.get("angles")
     ).with_timing(delay=data.get("delay"), hold=data.get("hold"))
     varied, members = checks.name_list(data.get("per_record"), "per_record"), data.get("members", 0)
-    free = {parameter.name for parameter in baseline.estimated}
-    if not free.issuperset(varied) or type(members) is not int or not bool(varied) <= members <= checks.MAX_ENTRIES:
+    free, most = {parameter.name for parameter in baseline.estimated}, checks.MAX_ENTRIES // max(len(varied), 1)
+    if not free.issuperset(varied) or type(members) is not int or not bool(varied) <= members <= most:
         raise InputError('"per_record" and "members" do not match its parameters.')
     return replace(baseline, per_record=varied, members=members)
 

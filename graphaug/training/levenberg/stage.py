@@ -11,7 +11,7 @@ from graphaug.errors import TrainingError
 from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.model.model import Model
-from graphaug.model.simulation import filled, refined
+from graphaug.model.simulation import filled, located
 from graphaug.settings import TrainingSettings
 from graphaug.training.encoder_fit import fit_encoder
 from graphaug.training.levenberg.descent import Effort, Fit, descend, simulate_windows
@@ -139,6 +139,7 @@ def _initial_states(progress: Progress, records: Sequence[Record], windows: Wind
     model, encoder = progress.model, progress.model.encoder
     initial = np.full((len(windows), len(encoder.bias)), np.nan)
     guessed = np.zeros(len(windows), bool)
+    rough = model.dynamics.regimen.uneven or not (encoder.lag or model.dynamics.is_plain)
     for number, record in enumerate(records):
         own = windows.record == number
         if progress.states:
@@ -148,12 +149,14 @@ def _initial_states(progress: Progress, records: Sequence[Record], windows: Wind
             initial[unknown] = encoder(record.u, filled(record.y), np.maximum(windows.start[unknown], encoder.lag))
         elif unknown.any():
             initial[unknown] = encoder.start
-        guessed |= unknown & ((windows.start < max(encoder.lag, 1)) | (not encoder.lag and not model.dynamics.is_plain))
-    if guessed.any():  # These windows have no past to encode, so their own first samples must serve.
+        guessed |= unknown & ((windows.start < max(encoder.lag, 1)) | rough)
+    if (
+        guessed.any()
+    ):  # These windows have no past, or none that the encoder can read, so their own first samples must serve.
         steps = max(model.warmup, 20)
         early = windows[guessed]
         y = np.where(early.observed, early.y, np.nan)
-        initial[guessed] = refined(model, initial[guessed], encoder.spread, early.u[:, :steps], y[:, :steps])
+        initial[guessed] = located(model, initial[guessed], early.u[:, :steps], y[:, :steps])
     return initial
 
 

@@ -56,7 +56,20 @@ def check_trainable(dynamics: Dynamics, optimiser: str) -> None:
         )
 
 
-def per_record_notes(model: Model) -> tuple[str, ...]:
+def experiment_notes(model: Model) -> tuple[str, ...]:
+    return (*_on_the_guess(model), *_on_per_record(model))
+
+
+def _on_the_guess(model: Model) -> tuple[str, ...]:
+    if model.baseline.initial_state is None or model.warmup or model.dynamics.regimen.start:
+        return ()
+    return (
+        "Warning: with no warm-up, validation starts from initial_state, but training takes that for a guess and fits "
+        "each record's start. If the start is known exactly, give it as `start` under [data].",
+    )
+
+
+def _on_per_record(model: Model) -> tuple[str, ...]:
     if not model.baseline.per_record:
         return ()
     source = f"those that its first {model.warmup} samples point to" if model.warmup else "the shared ones"

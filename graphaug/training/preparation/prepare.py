@@ -36,7 +36,7 @@ from graphaug.training.preparation.defaults import (
     prediction_horizons,
     scaling_of,
 )
-from graphaug.training.preparation.experiments import as_run, carried_over, check_trainable, per_record_notes
+from graphaug.training.preparation.experiments import as_run, carried_over, check_trainable, experiment_notes
 from graphaug.training.preparation.outliers import confirmed, outlier_notes, suspects, without
 from graphaug.training.preparation.splitting import assign_folds, default_folds, hold_out
 from graphaug.training.problem import Outlier, Problem
@@ -136,7 +136,7 @@ def _examined(problem: Problem, early: Progress, scouting: bool = True) -> tuple
 
 def _naming(problem: Problem, dataset: Dataset, outliers: tuple[Outlier, ...]) -> Problem:
     notes = outlier_notes(dataset, outliers, problem.refitted.output_names)
-    return replace(problem, outliers=outliers, notes=(*notes, *problem.notes, *per_record_notes(problem.refitted)))
+    return replace(problem, outliers=outliers, notes=(*notes, *problem.notes, *experiment_notes(problem.refitted)))
 
 
 def _check_weights(baseline: Baseline, settings: TrainingSettings) -> None:
