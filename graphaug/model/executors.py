@@ -1,14 +1,22 @@
 """The choice of executor."""
 
+from dataclasses import fields
 from functools import lru_cache
+from typing import Any
 
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.lfr.executor import Executor
 from graphaug.lfr.holding import Holding
 
 
-@lru_cache(maxsize=8)
 def executor_for(dynamics: Dynamics) -> Executor:
+    """Dynamics of the same parts share one."""
+    return _cached(*(getattr(dynamics, field.name) for field in fields(dynamics)))
+
+
+@lru_cache(maxsize=8)
+def _cached(*parts: Any) -> Executor:
+    dynamics = Dynamics(*parts)
     executor = _plain(dynamics)
     return Holding(dynamics, executor) if dynamics.columns.start or dynamics.floors else executor
 
