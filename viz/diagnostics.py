@@ -80,7 +80,7 @@ def bode_spec(subject: Subject) -> Spec:
     return with_menu(
         {
             f"{shorten(source)} → {shorten(target)}": _channel(
-                hertz, {name: r[:, j, i] for name, r in responses.items()}
+                hertz, {name: r[:, j, i] for name, r in responses.items()}, model.time_unit
             )
             for (j, target), (i, source) in channels
         }
@@ -129,7 +129,7 @@ def _finite(system: Linearisation) -> bool:
     return all(np.isfinite(matrix).all() for matrix in (system.A, system.B, system.C, system.D))
 
 
-def _channel(hertz: Array, responses: dict[str, Array]) -> Spec:
+def _channel(hertz: Array, responses: dict[str, Array], unit: str) -> Spec:
     x = [significant(value) for value in hertz]
     gains, phases = [], []
     start = np.angle(responses["model"][0], deg=True)
@@ -142,4 +142,4 @@ def _channel(hertz: Array, responses: dict[str, Array]) -> Spec:
         gains.append(style.line(x, rounded(gain), name, *stroke, legendgroup=name))
         phases.append(style.line(x, rounded(phase), name, *stroke, legendgroup=name, showlegend=False))
     rows = [Row(gains, axis("gain (dB)", zeroline=False), 140), Row(phases, axis("phase (°)", zeroline=False), 100)]
-    return stacked(rows, style.log_axis("frequency (Hz)", dtick=1))
+    return stacked(rows, style.log_axis("frequency (Hz)" if unit == "s" else f"cycles per {unit}", dtick=1))
