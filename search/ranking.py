@@ -33,12 +33,12 @@ BEYOND_LUCK = 2.0
 class Complete(NamedTuple):
     """An explanation that leaves only white noise, which no further term can lower.
 
-    What beats it in validation is almost always lucky, and extrapolates worse. If it `strays` in a free run, as the
-    truth does on a chaotic plant, validation is all luck.
+    What beats it in validation is almost always lucky, and extrapolates worse. On a chaotic plant, or on a
+    few values, validation is `all_luck`.
     """
 
     structure: Structure
-    strays: bool
+    all_luck: bool
 
 
 def drifts(score: Score) -> bool:
@@ -119,7 +119,7 @@ def recommend(
         return min(scored, key=lambda p: count * math.log(ranking_loss(p[1])) + p[0].parameters * math.log(count))[0]
     if whole := [pair for pair in scored if complete and identity(pair[0].structure) == identity(complete.structure)]:
         candidate, score = min(whole, key=lambda pair: ranking_loss(pair[1]))
-        if (complete and complete.strays) or score.judged < BEYOND_LUCK * max(lowest.judged, EXACT):
+        if (complete and complete.all_luck) or score.judged < BEYOND_LUCK * max(lowest.judged, EXACT):
             return candidate
     front = _scored(pareto_front((candidate for candidate, _ in scored), ranking_loss))
     contenders = [candidate for candidate, score in front if not clearly_worse(score, lowest)]

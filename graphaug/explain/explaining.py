@@ -62,8 +62,8 @@ class Halt(Exception):
 class Explained:
     """`start` is the explanation's model without what validation holds out, for the search to build on.
 
-    It is `exhausted` if its errors look like chance to every further term, and `white` if they are uncorrelated.
-    It `strays` if it loses the data in a free run all the same.
+    It is `exhausted` if its errors look like chance to every further term, and `white` if they are uncorrelated,
+    as far as one can tell. It `strays` if it loses the data in a free run all the same.
     """
 
     explanation: Explanation
@@ -108,8 +108,8 @@ def explain(
         finished = finish(selection.fitter, in_order, selection.floor, exhausted)
         chaotic, order = strays(order, finished), in_validation(selection.fitter, order, finished)
         explanation = _Writer(selection, chosen, finished, time_unit, complete).explanation(order)
-        white = not chosen.is_structured and not explanation.scant
-        if white and chaotic and not problem.steps_ahead:
+        white = not chosen.is_structured or explanation.scant
+        if white and chaotic and not (problem.steps_ahead or explanation.scant):
             remark = (
                 "Even so, a long free run loses the data, as it does on a chaotic plant, so the candidates' validation "
                 f"errors say little. Set steps_ahead = {selection.fitter.bench.length(0)} to rank them by prediction."

@@ -17,7 +17,7 @@ from graphaug.explain.fitting import FINE, Fitter
 from graphaug.explain.library.families import DELAY
 from graphaug.explain.library.terms import Term
 from graphaug.explain.precision import errors_of, information_of
-from graphaug.explain.prices import Prices
+from graphaug.explain.prices import CHANCE, Prices
 from graphaug.model.model import Model
 from graphaug.structure.formula import Constant
 from graphaug.training.noise.uncertainty import with_uncertainty
@@ -50,7 +50,7 @@ def with_whole_delays(fitter: Fitter, account: Account, prices: Prices) -> Accou
         whole = float(round(term.values["delay"]))
         fixed = replace(term, constants=(Constant("delay", whole, whole, whole),))
         trial = fitter.fit(account.replacing(term, fixed), account.level, account.noise, FINE) if whole else None
-        if trial and prices.cost(trial) < prices.cost(account) + prices.of_constant:
+        if trial and prices.cost(trial) < prices.cost(account) + (CHANCE if prices.imperfect else prices.of_constant):
             account = trial
     return account
 

@@ -9,7 +9,7 @@ import numpy as np
 from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
 from graphaug.explain.library.anatomy import Anatomy
-from graphaug.explain.library.families import ADDED, DELAY, HOLDS, KIN, REPLACING, SCALING, no_shape
+from graphaug.explain.library.families import ADDED, DELAY, HOLDS, KIN, LAG, REPLACING, SCALING, no_shape
 from graphaug.explain.library.features import Library
 from graphaug.explain.library.physics import Evaluated
 from graphaug.explain.library.terms import Term
@@ -27,11 +27,13 @@ _IDLE = 0.1
 
 def variants(account: Account, anatomy: Anatomy, rules: Rules) -> Iterator[Start]:
     kin = (account.replacing(term, term.as_kin(KIN[term.family])) for term in account.terms if term.family in KIN)
-    others = (*_plainer(account, anatomy), *_limits(account, anatomy), *_untied(account, anatomy), *_retimed(account))
-    for start in (*kin, *others, *_handed_back(account, anatomy)):
+    sources = (_plainer, _limits, _untied, _handed_back, _lags_at_the_other_end)
+    for start in (*kin, *_retimed(account), *(each for source in sources for each in source(account, anatomy))):
         new = [term for term in start.terms if term not in account.terms]
         old = [term for term in start.terms if term not in new]
-        if len(set(start.terms)) == len(start.terms) and all(rules.admit([*old, term]) for term in new):
+        if len(set(start.terms)) == len(start.terms) and all(
+            rules.admit([*old, *new[: i + 1]]) for i in range(len(new))
+        ):
             yield start
 
 
@@ -84,6 +86,22 @@ def _handed_back(account: Account, anatomy: Anatomy) -> Iterator[Start]:
             other = Term(trial.family, (*trial.reads, anatomy.own_value(site)), site, trial.constants, trial.centre)
             start = account.replacing(term, other.at(**term.values))
             yield replace(start, physical=np.where(idle, nominal, account.physical))
+
+
+def _lags_at_the_other_end(account: Account, anatomy: Anatomy) -> Iterator[Start]:
+    """To linear physics, a lag of every sensor is a lag of every input. No single swap leads from one to the other."""
+    lags = [term for term in account.terms if term.family == LAG]
+    if len(lags) < 2 or len({term.site.kind for term in lags}) > 1:
+        return
+    start, sensors = account.start, lags[0].site.kind == "output"
+    for term in lags:
+        start = start.without(term)
+    scaling = account.dynamics.normalisation.u if sensors else account.dynamics.normalisation.y
+    for number, site in anatomy.actuators.items() if sensors else enumerate(anatomy.outputs):
+        units, reads = ((float(scaling.offset[number]), float(scaling.scale[number])),), (anatomy.own_value(site),)
+        term = Term(LAG, reads, site, lags[0].constants, units=units, oddity=anatomy.oddity(LAG, reads, site))
+        start = start.adding(term, np.zeros((*start.path.shape[:2], 1)))
+    yield start
 
 
 def values_of(term: Term, at: Evaluated) -> Array:

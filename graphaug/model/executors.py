@@ -10,13 +10,14 @@ from graphaug.lfr.holding import Holding
 
 
 def executor_for(dynamics: Dynamics) -> Executor:
-    """Dynamics of the same parts share one."""
-    return _cached(*(getattr(dynamics, field.name) for field in fields(dynamics)))
+    """Traced dynamics of the same parts share one. Equal structures may hold different torch modules."""
+    parts = (getattr(dynamics, field.name) for field in fields(dynamics))
+    return _cached(None if dynamics.traced else dynamics, *parts)
 
 
 @lru_cache(maxsize=8)
-def _cached(*parts: Any) -> Executor:
-    dynamics = Dynamics(*parts)
+def _cached(untraced: Dynamics | None, *parts: Any) -> Executor:
+    dynamics = untraced or Dynamics(*parts)
     executor = _plain(dynamics)
     return Holding(dynamics, executor) if dynamics.columns.start or dynamics.floors else executor
 

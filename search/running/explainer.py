@@ -50,7 +50,7 @@ def run_explanation(run: Run, coordinator: Coordinator) -> None:
         return
     standings.explain(explained.explanation)
     if explained.exhausted and explained.white:
-        standings.complete = Complete(explained.start.structure, explained.strays)
+        standings.complete = Complete(explained.start.structure, explained.strays or explained.explanation.scant)
     if isinstance(coordinator.strategy, AutoStrategy):
         coordinator.strategy.adopt(explained, run.problem.fold_count)
 

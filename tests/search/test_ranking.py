@@ -91,8 +91,8 @@ def test_extra_states_that_never_settle_must_be_far_better(loss, expected):
     assert recommend([candidate(0, 20, 2.0), restless], SearchSettings()).id == expected
 
 
-@pytest.mark.parametrize(("loss", "strays", "expected"), [(0.7, False, 0), (0.3, False, 1), (0.3, True, 0)])
-def test_only_a_gain_beyond_luck_beats_an_explanation_that_leaves_noise(loss, strays, expected):
+@pytest.mark.parametrize(("loss", "all_luck", "expected"), [(0.7, False, 0), (0.3, False, 1), (0.3, True, 0)])
+def test_only_a_gain_beyond_luck_beats_an_explanation_that_leaves_noise(loss, all_luck, expected):
     whole, larger = candidate(0, 5, 1.0), candidate(1, 9, loss, edges=[Edge(Port("x", 0), Port("y", 0))])
     assert recommend([whole, larger], SearchSettings()).id == 1
-    assert recommend([whole, larger], SearchSettings(), Complete(whole.structure, strays)).id == expected
+    assert recommend([whole, larger], SearchSettings(), Complete(whole.structure, all_luck)).id == expected

@@ -58,7 +58,7 @@ class Anatomy:
         found = [self._inner(node, 0.0) for node in held[:MOST_PLACES]]
         known = {self.signals.place[signal.text].reads for signal in found}
         for i, j in self._neighbours:
-            if (i, j) not in known and self._role(i) == self._role(j):
+            if (i, j) not in known and self._are_of_one_kind(i, j):
                 first, second = self.states[i], self.states[j]
                 cost = DERIVED * (1 if any(self._role(i)) else 2)  # Two other states may well be of unlike kinds.
                 found.append(Signal(f"{first.text} - {second.text}", (*first.parts, (second.port, -1.0)), cost))
@@ -143,7 +143,7 @@ class Anatomy:
         """A flow that one of its ends would never feel is a term in the other's equation."""
         direction, spread = self._at.direction(site), self._at.x.std(axis=0)
         felt = [np.abs(slope).max() / max(spread[row], 1e-300) for row, slope in direction.items() if row < self._count]
-        return len(felt) != 2 or min(felt) > 0.003 * max(felt)
+        return len(felt) != 2 or min(felt) > 0.03 * max(felt)
 
     @cached_property
     def parameters(self) -> list[Site]:
@@ -252,6 +252,11 @@ class Anatomy:
             return any({Port("x", i), Port("x", j)} <= reads | {Port("x", own)} for own, reads in enumerate(self.reads))
 
         return [pair for pair in combinations(range(self._count), 2) if self._count <= FEW_STATES or near(*pair)]
+
+    def _are_of_one_kind(self, i: int, j: int) -> bool:
+        """Two positions, two velocities, or two other states of like size. One that never moves has no size yet."""
+        small, large = sorted(np.abs(self._at.x[:, [i, j]]).max(axis=0))
+        return self._role(i) == self._role(j) and (any(self._role(i)) or not 1e-9 * large < small < 0.05 * large)
 
     def _role(self, state: int) -> tuple[bool, bool]:
         return state in self.velocities, state in self.velocities.values()
