@@ -119,6 +119,10 @@ class Account(Start):
             counts.append(len(own) / (2 * np.sum((covariance / covariance[0]) ** 2) - 1))
         return np.array(counts)
 
+    def is_one_fit(self, other: "Account") -> bool:
+        """Two spellings of one model leave the same errors, to within one deviation in all."""
+        return bool(np.sum((self.fit.residuals - other.fit.residuals) ** 2) < 1)
+
     def unwhitened(self) -> "Account":
         """With each output weighted by its size alone."""
         windows = self.fit.windows

@@ -17,6 +17,7 @@ from graphaug.explain.finishing import (
     finish,
     in_validation,
     ordered,
+    playoff,
     standard_errors,
     strays,
     with_whole_delays,
@@ -100,8 +101,9 @@ def explain(
                     writer = _Writer(selection, leader, draft, time_unit, complete=False)
                     publish(writer.explanation(ordered(selection.fitter, leader)))
             complete = True
-        chosen = with_whole_delays(selection.fitter, selection.best, selection.prices)
         exhausted = complete and selection.exhausted
+        selection.pool.dismiss(playoff(selection.fitter, selection.pool, selection.floor))
+        chosen = with_whole_delays(selection.fitter, selection.best, selection.prices)
         order = ordered(selection.fitter, chosen)
         # Blocks and extra states are numbered in the order of the steps.
         in_order = selection.fitter.fit(chosen.in_order(order.terms), chosen.level, chosen.noise) or chosen

@@ -16,6 +16,7 @@ from graphaug.explain.bench import Bench
 from graphaug.explain.fitting import FINE, Fitter
 from graphaug.explain.library.families import DELAY
 from graphaug.explain.library.terms import Term
+from graphaug.explain.pool import NEAR, Pool
 from graphaug.explain.precision import errors_of, information_of
 from graphaug.explain.prices import CHANCE, Prices
 from graphaug.model.model import Model
@@ -25,6 +26,7 @@ from graphaug.training.trainer import train
 from graphaug.training.validation import score
 
 MOST_VALUES = 40_000
+MOST_IN_PLAYOFF = 2
 # A noise model gives the best estimates if the equations are right. If they are only an approximation, plain least
 # squares makes the better one; that shows as a validation loss below this share of the other's.
 CLEARLY_LOWER = 0.85
@@ -53,6 +55,24 @@ def with_whole_delays(fitter: Fitter, account: Account, prices: Prices) -> Accou
         if trial and prices.cost(trial) < prices.cost(account) + (CHANCE if prices.imperfect else prices.of_constant):
             account = trial
     return account
+
+
+def playoff(fitter: Fitter, pool: Pool, floor: Array) -> list[Account]:
+    """The accounts that are near the best on the bench, and clearly behind another on all the data.
+
+    Only white errors make such a fine difference mean anything.
+    """
+    best, prices = pool.best, pool.prices
+    near = [a for a in pool.contenders() if len(a.terms) == len(best.terms) and a is not best]
+    near = [a for a in near if prices.cost(a) < prices.cost(best) + NEAR and not a.is_one_fit(best)][:MOST_IN_PLAYOFF]
+    values = sum(np.count_nonzero(~np.isnan(record.y)) for record in fitter.bench.records)
+    if best.is_structured or not near or values < 2 * fitter.bench.count:
+        return []
+    fits = {account: _on_all(fitter, account, floor, fitter.bench.records)[1] for account in (best, *near)}
+    if len({fit.errors.shape for fit in fits.values()}) > 1:
+        return []
+    costs = {a: fit.noise.deviance + prices.cost(a) - prices.misfit(a) for a, fit in fits.items()}
+    return [account for account, cost in costs.items() if cost > min(costs.values()) + CHANCE]
 
 
 def finish(fitter: Fitter, account: Account, floor: Array, exhausted: bool) -> Finished:

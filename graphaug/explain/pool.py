@@ -2,13 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from itertools import islice
 
 import numpy as np
 
-from graphaug.arrays import Array
 from graphaug.explain.account import Account
 from graphaug.explain.disturbed import Disturbed
 from graphaug.explain.library.terms import Term
@@ -25,7 +24,8 @@ AHEAD = 2
 # And follows a minor step only if that leaves at most this share of the innovations: it may be on its way to noise.
 PROMISING = 0.5
 # A plainer account does as well if, besides, it leaves less than this many times the squared error.
-AS_WELL = 2.0
+# Or else it loses no more than this share of what the steps remove.
+AS_WELL, NEGLIGIBLE = 2.0, 0.002
 # The second opinion chooses among this many accounts beside the best, whose cost is this near.
 PEERS, NEAR = 3, 30.0
 
@@ -59,6 +59,12 @@ class Pool:
         if known is None or self.prices.cost(account) < self.prices.cost(known):
             self.accounts[account.key], self._leaders = account, None
         return self.accounts[account.key]
+
+    def dismiss(self, accounts: Iterable[Account]) -> None:
+        """And their other spellings."""
+        for account in accounts:
+            self.accounts = {key: own for key, own in self.accounts.items() if not own.is_one_fit(account)}
+        self._leaders = None
 
     def reprice(self, prices: Prices) -> None:
         self.prices, self._leaders = prices, None
@@ -107,6 +113,8 @@ class Pool:
                 best = self._plainest(best, ranked, math.inf)
             elif shadows:
                 best = self._plainest(best, ranked, AS_WELL)
+            elif best.is_structured and frozenset() in self and _left(best, self[frozenset()], "spread") < NEGLIGIBLE:
+                best = self._plainest(best, ranked, 0.0)
             elif best.is_structured and best.terms and self._examine(best):
                 # Nothing seems to be missing, so the errors are disturbances, and the second opinion is the better.
                 most = self.prices.cost(best) + NEAR
@@ -144,7 +152,8 @@ class Pool:
 
     def _plainest(self, best: Account, ranked: list[Account], most: float) -> Account:
         """Where even shadows earn their price, a small lead proves nothing. The plainest that does as well wins."""
-        peers = (a for a in ranked if _left(a, best, "spread") < most and self._is_minor(best, a))
+        peers = (a for a in ranked if self._is_minor(best, a))
+        peers = (a for a in peers if _left(a, best, "spread") < most or self._lost(best, a, "spread") < NEGLIGIBLE)
         lean = [best, *(account for account in peers if self._is_lean(account, self.prices))]
         least = min(self.prices.of_terms(account.terms) for account in lean) + self.prices.of_constant / 2
         return min((a for a in lean if self.prices.of_terms(a.terms) <= least), key=self.prices.cost)
@@ -179,12 +188,15 @@ class Pool:
 
     def _is_minor(self, account: Account, less: Account, rare: bool = False) -> bool:
         """Whether what `less` lacks is a small part of what `account` removes from the baseline's error."""
-        alone = self.accounts.get(frozenset())
-        if alone is None or less is alone:
+        if not less.terms or frozenset() not in self.accounts:
             return False
-        noises = account.noise, less.noise, alone.noise
-        in_size, in_innovations = (_share(*(getattr(n, name) ** 2 for n in noises)) for name in ("spread", "scale"))
+        in_size, in_innovations = (self._lost(account, less, measure) for measure in ("spread", "scale"))
         return in_size < MINOR_IN_SIZE and (rare or in_innovations < MINOR_IN_INNOVATIONS)
+
+    def _lost(self, account: Account, less: Account, measure: str) -> float:
+        """The share of what `account` removes that `less` does not. Each output counts by the baseline's error."""
+        left, without, alone = (getattr(each.noise, measure) ** 2 for each in (account, less, self[frozenset()]))
+        return float(np.sum((without - left) / alone) / max(np.sum(1 - left / alone), 1e-9))
 
 
 def _is_whole_story(account: Account) -> bool:
@@ -194,8 +206,3 @@ def _is_whole_story(account: Account) -> bool:
 def _left(account: Account, other: Account, measure: str) -> float:
     """The account's variance over the other's, as the geometric mean of the outputs."""
     return float(np.exp(2 * np.mean(np.log(getattr(account.noise, measure) / getattr(other.noise, measure)))))
-
-
-def _share(left: Array, without: Array, alone: Array) -> float:
-    """Each output is weighted by the baseline's error in it."""
-    return float(np.sum((without - left) / alone) / max(np.sum(1 - left / alone), 1e-9))
