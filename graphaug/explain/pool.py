@@ -24,8 +24,7 @@ AHEAD = 2
 # And follows a minor step only if that leaves at most this share of the innovations: it may be on its way to noise.
 PROMISING = 0.5
 # A plainer account does as well if, besides, it leaves less than this many times the squared error.
-# Or else it loses no more than this share of what the steps remove.
-AS_WELL, NEGLIGIBLE = 2.0, 0.002
+AS_WELL = 2.0
 # The second opinion chooses among this many accounts beside the best, whose cost is this near.
 PEERS, NEAR = 3, 30.0
 
@@ -109,12 +108,12 @@ class Pool:
             ahead = [account for account in ranked if len(account.terms) <= len(best.terms) + AHEAD]
             hopeful = [a for a in ahead if a is best or self._is_lean(a, self.plain) or self._is_promising(a, best)]
             shadows = best.is_structured and any(map(self._has_minor, ranked[: ranked.index(best)]))
-            if best.has_last_resort and not _is_whole_story(best):
+            alone = self.accounts.get(frozenset(), best)
+            nearly_all = best.is_structured and _left(best, alone, "spread") < MINOR_IN_SIZE / 2
+            if nearly_all or (best.has_last_resort and not _is_whole_story(best)):
                 best = self._plainest(best, ranked, math.inf)
             elif shadows:
                 best = self._plainest(best, ranked, AS_WELL)
-            elif best.is_structured and frozenset() in self and _left(best, self[frozenset()], "spread") < NEGLIGIBLE:
-                best = self._plainest(best, ranked, 0.0)
             elif best.is_structured and best.terms and self._examine(best):
                 # Nothing seems to be missing, so the errors are disturbances, and the second opinion is the better.
                 most = self.prices.cost(best) + NEAR
@@ -151,9 +150,11 @@ class Pool:
         return True
 
     def _plainest(self, best: Account, ranked: list[Account], most: float) -> Account:
-        """Where even shadows earn their price, a small lead proves nothing. The plainest that does as well wins."""
-        peers = (a for a in ranked if self._is_minor(best, a))
-        peers = (a for a in peers if _left(a, best, "spread") < most or self._lost(best, a, "spread") < NEGLIGIBLE)
+        """Where shadows earn their price, or nearly all error is gone, a small lead proves nothing.
+
+        The plainest account that does as well wins, if it leaves less than `most` times the error.
+        """
+        peers = (a for a in ranked if self._is_minor(best, a) and _left(a, best, "spread") < most)
         lean = [best, *(account for account in peers if self._is_lean(account, self.prices))]
         least = min(self.prices.of_terms(account.terms) for account in lean) + self.prices.of_constant / 2
         return min((a for a in lean if self.prices.of_terms(a.terms) <= least), key=self.prices.cost)
