@@ -87,13 +87,11 @@ class Account(Start):
     @cached_property
     def certainties(self) -> dict[Term, float]:
         """For each term, the square of its gain over its standard error, with the shapes of all terms as they are."""
-        return self.certainties_by(information_of(self.executor, self.fit, self.fit.windows), self.fit.parameters)
-
-    def certainties_by(self, information: Array, parameters: Array) -> dict[Term, float]:
         count, own = len(self.physical), zip(self.terms, indices_of(self.dynamics, self.terms), strict=True)
         gains = {term: indices["c"] for term, indices in own if "c" in indices}
         kept = [*range(count), *gains.values()]
-        ratios = (parameters[kept] / errors_of(information[np.ix_(kept, kept)], count))[count:]
+        information = information_of(self.executor, self.fit, self.fit.windows)[np.ix_(kept, kept)]
+        ratios = (self.fit.parameters[kept] / errors_of(information, count))[count:]
         return dict.fromkeys(self.terms, math.inf) | dict(zip(gains, (ratios**2).tolist(), strict=True))
 
     @property

@@ -4,64 +4,75 @@ The noise model of the search filters each output by itself. That is quick, but 
 outputs together, and can make a step look real. The Kalman filter allows for it, and for the unknown starts of windows.
 """
 
+import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account
-from graphaug.explain.library.terms import Term
 from graphaug.model.uncertain.kalman import Belief, Slopes, sweep
 from graphaug.model.uncertain.uncertainty import NoiseModel
 from graphaug.training.noise.disturbances import Misfit, improved
 
 # The filter costs the cube of the states, and twice as many with the forces.
-MOST_STATES = 9
+MOST_STATES, _FEW_STATES = 14, 5
 # The memory of the forces, as a share of a window. A likelihood is flat in it, since it only tilts their spectrum.
 _MEMORY = 0.25
 
 
-class Disturbed(NamedTuple):
-    """`certainties` are as an account's own."""
+class Disturbed:
+    """With a slow force on each of the states `forced`, and a drift on each sensor. `floor` is as the fitter's."""
 
-    deviance: float
-    certainties: dict[Term, float]
+    def __init__(self, forced: list[int], floor: Array) -> None:
+        self._forced, self._floor = forced, floor
+        self._last: NoiseModel | None = None
 
+    def deviance(self, account: Account) -> float | None:
+        """With the parameters fitted again. None if the model is too large, or the filter fails."""
+        if account.path.shape[2] > MOST_STATES:
+            return None
+        try:
+            deviance = self._deviance(account)
+        except np.linalg.LinAlgError:
+            return None
+        return deviance if math.isfinite(deviance) else None
 
-def disturbed(account: Account, forced: list[int], floor: Array) -> Disturbed:
-    """With a slow force on each of the states `forced`, a drift on each sensor, and the parameters fitted again.
+    def _deviance(self, account: Account) -> float:
+        fit, seen = account.fit, account.fit.windows.observed
+        pole = np.exp(-1 / (_MEMORY * seen.shape[1]))
+        slopes = _with_forces(_slopes(account), self._forced, pole)
+        errors = account.errors + np.sqrt(self._floor) * np.random.default_rng(0).standard_normal(seen.shape)
+        alone = Slopes(slopes.A, np.zeros((*slopes.B.shape[:3], 1)), slopes.C, errors[..., None])
+        misfit = _Forced(alone, fit.outputs, seen, account.path.shape[2], pole)
+        least = np.full(slopes.A.shape[2], 1e-16 * account.noise.scale.min() ** 2)
+        noise = min((improved(misfit, guess, least) for guess in self._guesses(account, pole)), key=misfit.deviance)
+        for again in (False, True):
+            if again:
+                misfit = replace(misfit, slopes=replace(alone, D=errors[..., None]))
+                noise = self._last = improved(misfit, noise, least)
+            start = misfit.start(noise, 1 + slopes.B.shape[3])
+            b, d = np.concatenate([alone.B, slopes.B], 3), np.concatenate([errors[..., None], slopes.D], 3)
+            swept = sweep(noise, replace(slopes, B=b, D=d), fit.outputs, seen, start)
+            whitened = swept.errors[seen] / np.sqrt(swept.variances[seen])[:, None]
+            sizes = np.linalg.norm(whitened[:, 1:], axis=0) + 1e-300
+            step = np.linalg.lstsq(whitened[:, 1:] / sizes, -whitened[:, 0], rcond=1e-4)[0] / sizes
+            if not again:
+                blind = start._replace(shift=start.shift[..., 1:])
+                errors = errors + sweep(noise, slopes, fit.outputs, np.zeros_like(seen), blind).errors @ step
+        return float(np.sum(np.log(swept.variances[seen]) + (whitened[:, 0] + whitened[:, 1:] @ step) ** 2))
 
-    `floor` is the least variance of each sensor.
-    """
-    fit, count = account.fit, account.path.shape[2]
-    seen, pole = fit.windows.observed, np.exp(-1 / (_MEMORY * fit.outputs.shape[1]))
-    slopes = _with_forces(_slopes(account), forced, pole)
-    errors = account.errors + np.sqrt(floor) * np.random.default_rng(0).standard_normal(seen.shape)
-    spread, scale, none = account.noise.spread**2, account.noise.scale**2, np.zeros(seen.shape[2])
-    process = scale.min() * np.concatenate([np.full(count, 0.03), np.full(len(forced), 0.1 * (1 - pole))])
-    noise = NoiseModel(process, spread / 10, none + pole, scale / 2, none, none)
-    alone = Slopes(slopes.A, np.zeros((*slopes.B.shape[:3], 1)), slopes.C, errors[..., None])
-    misfit = _Forced(alone, fit.outputs, seen, count, pole)
-    # The likelihood has several peaks: one for forces that are large, and one for forces that are small.
-    guesses = (improved(misfit, replace(noise, process=share * process), 1e-14 * process) for share in (1.0, 1e-3))
-    noise = min(guesses, key=misfit.deviance)
-    columns, moved = slopes.B.shape[3], np.zeros(len(fit.parameters))
-    for again in (False, True):
-        alone = replace(alone, D=errors[..., None])
-        if again:
-            noise = improved(replace(misfit, slopes=alone), noise, 1e-14 * process)
-        start = misfit.start(noise, 1 + columns)
-        both = replace(slopes, B=np.concatenate([alone.B, slopes.B], 3), D=np.concatenate([alone.D, slopes.D], 3))
-        swept = sweep(noise, both, fit.outputs, seen, start)
-        whitened = swept.errors[seen] / np.sqrt(swept.variances[seen])[:, None]
-        sizes = np.linalg.norm(whitened[:, 1:], axis=0) + 1e-300
-        step = np.linalg.lstsq(whitened[:, 1:] / sizes, -whitened[:, 0], rcond=1e-4)[0] / sizes
-        deviance = np.sum(np.log(swept.variances[seen]) + (whitened[:, 0] + whitened[:, 1:] @ step) ** 2)
-        blind = sweep(noise, slopes, fit.outputs, np.zeros_like(seen), start._replace(shift=start.shift[..., 1:]))
-        errors, moved = errors + blind.errors @ step, moved + step
-    information = whitened[:, 1:].T @ whitened[:, 1:]
-    return Disturbed(float(deviance), account.certainties_by(information, fit.parameters + moved))
+    def _guesses(self, account: Account, pole: float) -> list[NoiseModel]:
+        """The likelihood has a peak for large forces, and one for small. A large model goes on from the last."""
+        count, forces, scale = account.path.shape[2], len(self._forced), account.noise.scale**2
+        process = scale.min() * np.concatenate([np.full(count, 0.03), np.full(forces, 0.1 * (1 - pole))])
+        if self._last is not None and count > _FEW_STATES:
+            shared = len(account.dynamics.baseline.f)
+            process[shared:count] = self._last.process[:shared].min()
+            process[:shared], process[count:] = self._last.process[:shared], self._last.process[-forces:]
+            return [replace(self._last, process=process)]
+        none, drift = np.zeros(len(scale)), account.noise.spread**2 / 10
+        return [NoiseModel(share * process, drift, none + pole, scale / 2, none, none) for share in (1.0, 1e-3)]
 
 
 @dataclass(frozen=True, eq=False)

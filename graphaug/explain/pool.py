@@ -9,7 +9,6 @@ from itertools import islice
 import numpy as np
 
 from graphaug.explain.account import Account
-from graphaug.explain.disturbed import Disturbed
 from graphaug.explain.library.terms import Term
 from graphaug.explain.prices import CHANCE, Prices
 
@@ -25,6 +24,7 @@ AHEAD = 2
 PROMISING = 0.5
 # A plainer account does as well if, besides, it leaves less than this many times the squared error.
 AS_WELL = 2.0
+GLITCH = 2  # Samples.
 # The second opinion chooses among this many accounts beside the best, whose cost is this near.
 PEERS, NEAR = 3, 30.0
 
@@ -32,10 +32,10 @@ PEERS, NEAR = 3, 30.0
 class Pool:
     """`prices` follow what was seen of the errors, and `plain` are those of white noise.
 
-    `examine` gives the second opinion on an account, if there can be one.
+    `examine` gives the second opinion on an account's deviance, if there can be one.
     """
 
-    def __init__(self, account: Account, plain: Prices, examine: Callable[[Account], Disturbed | None]) -> None:
+    def __init__(self, account: Account, plain: Prices, examine: Callable[[Account], float | None]) -> None:
         self.accounts = {account.key: account}
         self.plain = self.prices = plain
         self._resorts = False
@@ -114,7 +114,7 @@ class Pool:
                 best = self._plainest(best, ranked, math.inf)
             elif shadows:
                 best = self._plainest(best, ranked, AS_WELL)
-            elif best.is_structured and best.terms and self._examine(best):
+            elif best.is_structured and best.terms and self._examine(best) is not None:
                 # Nothing seems to be missing, so the errors are disturbances, and the second opinion is the better.
                 most = self.prices.cost(best) + NEAR
                 peers = (a for a in ranked if self.prices.cost(a) < most and self._is_peer(a, best))
@@ -129,24 +129,21 @@ class Pool:
 
     def _disturbed_cost(self, account: Account) -> float:
         opinion = self._examine(account)
-        deviance = math.inf if opinion is None else opinion.deviance
+        deviance = math.inf if opinion is None else opinion
         return deviance / self.prices.dearness + self.prices.cost(account) - self.prices.misfit(account)
 
     def _withstands(self, account: Account) -> bool:
         """Whether each step is still needed if unknown slow forces may act. One that repeats another is spared this."""
         own = self._examine(account) if account.is_structured and account.terms else None
         kinds = Counter((term.family, term.site.kind) for term in account.terms)
-        for less in (a for a in self.accounts.values() if a.key < account.key) if own else ():
+        for less in (a for a in self.accounts.values() if a.key < account.key) if own is not None else ():
             gone = [term for term in account.key - less.key if kinds[term.family, term.site.kind] == 1]
             gone = [term for term in gone if not term.is_hold]
             # Two terms that nearly cancel are each needed beside the other, so they are also left out together.
             other = self._examine(less) if gone and len(account.key - less.key) <= 2 else None
-            if own and other:
-                price = sum(CHANCE + min(t.rarity, 0.0) + self.plain.of_constant * len(t.constants) for t in gone)
-                # The variances may settle in a poor place, so a very certain term needs only to be a gain.
-                certain = len(gone) == 1 and 2 * price < own.certainties[gone[0]] < math.inf
-                if other.deviance - own.deviance < (0.0 if certain else price):
-                    return False
+            price = sum(CHANCE + min(t.rarity, 0.0) + self.plain.of_constant * len(t.constants) for t in gone)
+            if own is not None and other is not None and other - own < price:
+                return False
         return True
 
     def _plainest(self, best: Account, ranked: list[Account], most: float) -> Account:
@@ -164,14 +161,15 @@ class Pool:
 
     def _is_lean(self, account: Account, prices: Prices) -> bool:
         """An account that was never fitted without a step gets the benefit of the doubt, until it is."""
-        if not account.is_structured:
-            return not self._has_minor(account)
-        # A fall in the plain error can help a step, but not carry it: disturbances make such falls by chance.
-        earned = (
-            less.noise.deviance - account.noise.deviance > prices.dearness * self.plain.of_term(term) / 2
-            for term, less in self._shorter(account)
-        )
-        return all(earned) and not self._has_minor(account) and not any(term.is_too_slow for term in account.terms)
+        for term, less in self._shorter(account):
+            # A fall in the plain error can help a step, but not carry it: disturbances make such falls by chance.
+            # Nor can a few samples, which may be a glitch.
+            gains = (less.noise.deviances - account.noise.deviances).ravel()
+            gain = less.noise.deviance - account.noise.deviance - np.sort(gains)[-GLITCH:].sum()
+            if gain < prices.dearness * self.plain.of_term(term) / 2:
+                return False
+        is_slow = account.is_structured and any(term.is_too_slow for term in account.terms)
+        return not (is_slow or self._has_minor(account))
 
     def _has_minor(self, account: Account) -> bool:
         """A small step is no shadow if it takes a long stride, and the account leaves only the sensors' noise."""

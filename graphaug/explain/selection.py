@@ -10,7 +10,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
-from graphaug.explain.disturbed import MOST_STATES, Disturbed, disturbed
+from graphaug.explain.disturbed import Disturbed
 from graphaug.explain.fitting import FINE, ROUGH, Fitter
 from graphaug.explain.library.anatomy import Anatomy
 from graphaug.explain.library.terms import Term
@@ -52,7 +52,8 @@ class Selection:
         windows = account.fit.windows
         used = (len(account.physical) + len(account.dynamics.baseline.f)) / windows.observed.sum(axis=(0, 1)).max()
         self.fitter.prices = Prices(self.fitter.bench.count, len(windows), fitted=min(float(used), 0.8))
-        self.pool = Pool(account, self.fitter.prices, self._examine)
+        forced = [state for state in range(len(self.anatomy.states)) if state not in self.anatomy.velocities]
+        self.pool = Pool(account, self.fitter.prices, Disturbed(forced, self.fitter.floor).deviance)
         self._calmest = (True, math.inf)  # Whether the errors that set the prices are structured, and their dispersion.
         self._hints: dict[Key, list[Term]] = {}  # For each account that was built on, its best proposals.
         self._settled: set[Key] = set()
@@ -60,16 +61,6 @@ class Selection:
         self._pruned: set[Key] = set()
         self._networked: set[Key] = set()
         self._detours: Counter[Key] = Counter()
-
-    def _examine(self, account: Account) -> Disturbed | None:
-        if account.path.shape[2] > MOST_STATES:
-            return None
-        forced = [state for state in range(len(self.anatomy.states)) if state not in self.anatomy.velocities]
-        try:
-            opinion = disturbed(account, forced, self.fitter.floor)
-        except np.linalg.LinAlgError:
-            return None
-        return opinion if math.isfinite(opinion.deviance) else None
 
     @property
     def best(self) -> Account:
