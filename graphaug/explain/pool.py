@@ -24,7 +24,6 @@ AHEAD = 2
 PROMISING = 0.5
 # A plainer account does as well if, besides, it leaves less than this many times the squared error.
 AS_WELL = 2.0
-GLITCH = 2  # Samples.
 # The second opinion chooses among this many accounts beside the best, whose cost is this near.
 PEERS, NEAR = 3, 30.0
 
@@ -161,15 +160,14 @@ class Pool:
 
     def _is_lean(self, account: Account, prices: Prices) -> bool:
         """An account that was never fitted without a step gets the benefit of the doubt, until it is."""
-        for term, less in self._shorter(account):
-            # A fall in the plain error can help a step, but not carry it: disturbances make such falls by chance.
-            # Nor can a few samples, which may be a glitch.
-            gains = (less.noise.deviances - account.noise.deviances).ravel()
-            gain = less.noise.deviance - account.noise.deviance - np.sort(gains)[-GLITCH:].sum()
-            if gain < prices.dearness * self.plain.of_term(term) / 2:
-                return False
-        is_slow = account.is_structured and any(term.is_too_slow for term in account.terms)
-        return not (is_slow or self._has_minor(account))
+        if not account.is_structured:
+            return not self._has_minor(account)
+        # A fall in the plain error can help a step, but not carry it: disturbances make such falls by chance.
+        earned = (
+            less.noise.deviance - account.noise.deviance > prices.dearness * self.plain.of_term(term) / 2
+            for term, less in self._shorter(account)
+        )
+        return all(earned) and not self._has_minor(account) and not any(term.is_too_slow for term in account.terms)
 
     def _has_minor(self, account: Account) -> bool:
         """A small step is no shadow if it takes a long stride, and the account leaves only the sensors' noise."""
