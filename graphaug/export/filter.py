@@ -35,6 +35,7 @@ class Filter:
         self._noise, self._graph, self._count = noise, step_graph(model.dynamics), model.structure.state_count
         self._learned = dict(list(enumerate(model.parameters.tolist()))[model.dynamics.layout.physical :])
         self._spread, size = model.encoder.spread, self._count + len(noise.poles)
+        self._periods = model.dynamics.periods
         self._triangle = np.tril_indices(size)
         # The disturbances, the covariance's lower triangle, and a flag that is 0 before the first sample.
         self.memory_size = len(noise.poles) + len(self._triangle[0]) + 1
@@ -61,6 +62,8 @@ class Filter:
             variance = row @ spread + float(noise.sensor[j]) + float(noise.growth[j]) * level * level
             gain = spread * _vector([apply("where", seen, 1.0 / variance, 0.0)])
             error = apply("where", seen, measured - output - state[count + j] - row @ change, 0.0)
+            if self._periods is not None and (turn := float(self._periods[j])):
+                error = error - turn * apply("floor", error / turn + 0.5)
             change = change + gain * _vector([error])
             rows, columns = self._triangle
             covariance = self._symmetric(covariance[rows, columns] - gain[rows] * spread[columns])

@@ -87,6 +87,17 @@ def test_with_timing_it_gives_the_models_own_estimate(name, tmp_path):
     assert not np.allclose(found, model.trajectory(u, y).states[-1], atol=0.01)
 
 
+def test_whole_turns_of_an_angle_are_no_error(tmp_path):
+    plain = case("continuous")
+    dynamics = replace(plain.dynamics, baseline=replace(plain.baseline, angles=("position",)))
+    model = noisy(replace(plain, dynamics=dynamics))
+    (u, y), x = measurements(model, 12), np.array([0.1, 0.2, 0.3, 0.4])[: len(model.state_names)]
+    turned = y + 2 * np.pi * np.outer(np.arange(12) > 8, [3, 0])
+    states = [last_state(in_python, model, tmp_path, x, u, each)[0] for each in (y, turned)]
+    np.testing.assert_allclose(*states, atol=1e-9)
+    np.testing.assert_allclose(*(model.estimate_state(u, each, filter=True) for each in (y, turned)), atol=1e-9)
+
+
 def test_there_is_none_without_a_noise_model_or_with_too_many_states(tmp_path, monkeypatch):
     model = noisy(case("rates"))
     assert "filter" not in export(replace(model, uncertainty=None), "python", tmp_path / "a.py")[0].read_text()

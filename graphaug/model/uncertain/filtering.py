@@ -11,7 +11,7 @@ from graphaug.errors import InputError
 from graphaug.lfr.drive import driven, known_states
 from graphaug.model.fitted import Fitted
 from graphaug.model.history import public_states
-from graphaug.model.simulation import Run, free_run
+from graphaug.model.simulation import Run, free_run, wrapped
 from graphaug.model.trajectory import is_sound, warn_of_divergence
 from graphaug.model.uncertain.kalman import Belief, slopes_along
 from graphaug.model.uncertain.uncertainty import NoiseModel, Uncertainty
@@ -64,7 +64,7 @@ def filtered(model: Fitted, noise: NoiseModel, record: Record, measured: int, di
             reading[:, :count] = slopes.C[0, 0]
             rows, sensor = reading[seen], noise.sensor_at(outputs)[seen]
             gain = _solved(rows @ covariance @ rows.T + np.diag(sensor), rows @ covariance).T
-            state = state + gain @ (record.y[row] - outputs - state[count:])[seen]
+            state = state + gain @ wrapped(model.dynamics.periods, record.y[row] - outputs - state[count:])[seen]
             kept = identity - gain @ rows
             shift, covariance = kept @ shift - gain @ slopes.D[0, 0, seen], kept @ covariance @ kept.T
             covariance += gain * sensor @ gain.T

@@ -98,7 +98,8 @@ def _along_the_filter(problem: Problem, model: Model, noise: NoiseModel, samples
         return None
     stepped = one_step(model.dynamics, model.parameters, np.concatenate(x), np.concatenate(u))
     following, outputs = (part.reshape(*x.shape[:2], -1) for part in stepped)
-    missed, errors = following - np.roll(x, -1, axis=1), np.where(seen, outputs - windows.y[:, lag:], 0.0)
+    missed = following - np.roll(x, -1, axis=1)
+    errors = wrapped(model.dynamics.periods, np.where(seen, outputs - windows.y[:, lag:], 0.0))
     return Misfit(replace(slopes_along(model, x, u, none), B=missed[..., None], D=errors[..., None]), outputs, seen)
 
 
