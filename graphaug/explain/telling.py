@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from graphaug.explain.explanation import Explanation
 
 # A smaller gain in error is within what two sound fits differ by.
@@ -46,7 +48,9 @@ def _balance(explanation: Explanation) -> str:
             else f"Of what is left, {_share(unexplained / explanation.left)} is not white noise, and is unexplained."
         )
         these = "these" if len(steps) > 1 else "this"
-        return f"With {these}, the error is {_errors(explanation, steps[-1].rmse)} (your model alone: {alone}). {rest}"
+        where = "" if np.allclose(steps[-1].rmse, explanation.validation_rmse) else " in short windows"
+        now = _errors(explanation, steps[-1].rmse)
+        return f"With {these}, the error{where} is {now} (your model alone: {alone}). {rest}"
     if explanation.scant:
         return (
             f"The data cannot tell whether your model lacks anything: there is too little of it. Its error is {alone}."

@@ -27,7 +27,7 @@ def information(problem: Problem, model: Model) -> Array:
     J'J (J'SJ)^-1 J'J, with the covariance S of their noise model. On long data it is measured on a part, and scaled up.
     """
     with np.errstate(all="ignore"):
-        fit = settled(model, problem.train, problem.horizons[-1], MOST_SAMPLES, problem.loss)
+        fit = settled(model, problem.train, problem.horizons[-1], MOST_SAMPLES, problem.loss_of(model.structure))
         executor = executor_for(model.dynamics)
         equations = accumulate(executor, fit.parameters, fit.states, fit.windows, fit.residuals, single=False)
         reduced = reduce(equations, fit.loss / STATE_SCALE**2, rounding=0.0)
@@ -42,8 +42,8 @@ def information(problem: Problem, model: Model) -> Array:
 
 
 def settled_windows(problem: Problem, model: Model, horizon: int, samples: int, states: tuple[Array, ...] = ()) -> Fit:
-    """The model on training windows whose initial states are fitted to it, with the problem's noise model."""
-    return settled(model, problem.train, horizon, samples, problem.loss, states=states)
+    """The model on training windows whose initial states are fitted to it, under the loss of learned parts."""
+    return settled(model, problem.train, horizon, samples, problem.learned_loss, states=states)
 
 
 def _scatter(model: Model, fit: Fit, gain: Array, noise: Noise) -> tuple[Array, float]:

@@ -1,12 +1,13 @@
 """What all the candidates of one search share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from graphaug.arrays import Array
 from graphaug.data.record import Record
 from graphaug.model.model import Model
 from graphaug.settings import TrainingSettings
+from graphaug.structure.structure import Structure
 from graphaug.structure.timing import Timing
 from graphaug.training.noise.loss import Loss
 
@@ -63,6 +64,16 @@ class Problem:
             return Loss(noise != "white", coloured)
         scales = zip(self.refitted.output_names, self.refitted.dynamics.normalisation.y.scale.tolist(), strict=True)
         return Loss(coloured, coloured, tuple(given[name] * scale if name in given else 1.0 for name, scale in scales))
+
+    @property
+    def learned_loss(self) -> Loss:
+        """That of networks and free edges. They are judged by predictions, which whitening would trade for one step."""
+        plain = self.settings.noise == "auto" and not self.feedback
+        return replace(self.loss, coloured=False) if plain else self.loss
+
+    def loss_of(self, structure: Structure) -> Loss:
+        is_physics = not structure.free_edges and all(block.formula for block in structure.blocks)
+        return self.loss if is_physics else self.learned_loss
 
     @property
     def fold_count(self) -> int:

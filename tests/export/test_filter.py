@@ -91,7 +91,7 @@ def test_whole_turns_of_an_angle_are_no_error(tmp_path):
     plain = case("continuous")
     dynamics = replace(plain.dynamics, baseline=replace(plain.baseline, angles=("position",)))
     model = noisy(replace(plain, dynamics=dynamics))
-    (u, y), x = measurements(model, 12), np.array([0.1, 0.2, 0.3, 0.4])[: len(model.state_names)]
+    (u, y), x = measurements(model, 12), np.linspace(0.1, 0.3, len(model.state_names))
     turned = y + 2 * np.pi * np.outer(np.arange(12) > 8, [3, 0])
     states = [last_state(in_python, model, tmp_path, x, u, each)[0] for each in (y, turned)]
     np.testing.assert_allclose(*states, atol=1e-9)

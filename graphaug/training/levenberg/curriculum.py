@@ -55,7 +55,7 @@ class Schedule:
     def _through(self, progress: Progress, stages: Sequence[Stage]) -> Progress:
         for stage in stages:
             if progress.fit is None or not stage.effort.expired:
-                own = replace(stage, loss=self._problem.loss, anchor=self._anchor)
+                own = replace(stage, loss=self._problem.loss_of(progress.model.structure), anchor=self._anchor)
                 progress = advance(progress, self._problem.train, own, self._problem.settings, self._report)
         return progress
 

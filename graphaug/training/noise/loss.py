@@ -45,8 +45,7 @@ class Loss:
             if errors.shape[2] == 1 and not (grows or self.coloured):
                 return plain
             zero = -outputs.offset / outputs.scale if grows else None
-            # It grows with the simulated signal. The measured one holds the noise itself, which would bias the fit.
-            noise = estimate_noise(replace(plain, y=plain.y + errors), errors, coloured=self.coloured, zero=zero)
+            noise = estimate_noise(plain, errors, coloured=self.coloured, zero=zero)
             if errors.shape[2] == 1 and not (noise.coloured or noise.growth.any()):
                 return plain
             assert noise.windows.weights is not None
