@@ -15,6 +15,10 @@ def executor_for(dynamics: Dynamics) -> Executor:
     return _cached(None if dynamics.traced else dynamics, *parts)
 
 
+def forget_executors() -> None:
+    _cached.cache_clear()
+
+
 @lru_cache(maxsize=8)
 def _cached(untraced: Dynamics | None, *parts: Any) -> Executor:
     dynamics = untraced or Dynamics(*parts)

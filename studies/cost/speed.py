@@ -16,7 +16,7 @@ import numpy as np
 import graphaug
 from graphaug.compiled.executor import CompiledExecutor
 from graphaug.data.record import Dataset, Record
-from graphaug.model.executors import executor_for
+from graphaug.model.executors import forget_executors
 from graphaug.model.model import Model
 from graphaug.physics.baseline import Baseline
 from graphaug.settings import StructureSettings, TrainingSettings
@@ -65,7 +65,7 @@ def _time_to(
     """Train afresh with ever later deadlines until a model reaches the target. Preparation is on the clock."""
     allowed = 0.02
     while True:
-        executor_for.cache_clear()
+        forget_executors()
         started = time.monotonic()
         problem = prepare(baseline, data, TrainingSettings())
         deadline = time.monotonic() + allowed
