@@ -116,8 +116,8 @@ class Comparison:
         ]
 
     def _ratio(self, score: Score) -> float:
-        """Of the RMSE to the recommended model's, for the output in which that is worst."""
-        return max(theirs / max(ours, 1e-300) for theirs, ours in zip(score.rmse, self._own.rmse, strict=True))
+        """Of the RMSE to the recommended model's, with each output weighted by its noise."""
+        return math.sqrt(score.judged / max(self._own.judged, 1e-300))
 
     def rivals(self) -> tuple[Rival, ...]:
         """The smallest of each different story. One that is dense, or only adds to the recommended one, is none."""

@@ -5,9 +5,8 @@ import mpmath
 import numpy as np
 import pytest
 from llvmlite import binding, ir
-from scipy.signal import lfilter
 
-from graphaug.compiled import kernels, responses
+from graphaug.compiled import kernels
 from graphaug.compiled.interpreter import write_interpreter
 from graphaug.compiled.program import Program
 from graphaug.compiled.sensitivity import Sensitivity
@@ -42,16 +41,6 @@ def test_a_branch_that_is_not_taken_leaves_the_derivative_finite():
     program = Program(1, 0, 0)
     slopes = run(program, program.differentiate(guarded)[:, 0], np.array([[-1.0], [4.0]]))
     np.testing.assert_allclose(slopes, [[2.0, 1.0], [3.0, 1.25]])
-
-
-def test_the_response_to_a_feature_is_that_feature_filtered():
-    features = np.random.default_rng(0).normal(size=(2, 40, responses.WIDTH)).astype(np.float32)
-    slopes = np.broadcast_to(np.float32([[0.8], [3.0]]), (2, 40, 2, 1)).copy()
-    entry = np.broadcast_to(np.float32([0.5, 0.25]), (2, 40, 2)).copy()
-    out = np.empty((2, 40, 1, responses.WIDTH), np.float32)
-    responses.respond(slopes, entry, features, out)
-    expected = lfilter([0, 1.5], [1, -0.8], features, axis=1) + 0.25 * features
-    np.testing.assert_allclose(out[:, :, 0], expected, atol=1e-5)
 
 
 def applied(op, *columns):

@@ -66,7 +66,7 @@ def test_pysindy_finds_what_its_library_holds(monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--set", "test"], "Choose from: development, held-out, all"),
+        (["--set", "test"], "Choose from: development, held-out, batch, all"),
         (["--trouble", "rain"], "Choose from: disturbance, drift"),
         (["--only", "moter"], 'nothing is called "moter".*motor'),
         (["--only", "motor/rust"], 'nothing is called "motor/rust".*motor/fan'),

@@ -112,7 +112,7 @@ def _scout(problem: Problem, baseline: Model, window_error: float) -> tuple[Prog
         progress = advance(progress, records, Stage(horizon, samples, SCOUT_EFFORT), problem.settings)
     short, horizon, enough = progress, 2 * first, FAR_OFF
     if window_error < FOLLOWS:
-        enough = FOLLOWS if _window_error(short) < window_error / 2 else FOLLOWS / CLEARLY
+        enough = FOLLOWS if _window_error(short) < window_error / 4 else FOLLOWS / CLEARLY
     while not (follows := _free_run_error(problem, progress.model) < enough):
         # Longer windows teach it a stability that short ones leave open, but only as far as they can be fitted.
         longest = min(max(map(len, records)), samples)
