@@ -92,7 +92,7 @@ def explain(
         if selection is None:
             return None
         complete = False
-        with suppress(Halt):
+        with suppress(Halt, np.linalg.LinAlgError):
             _from_nearby(selection, rules, check)
             for leader in selection.rounds():
                 if publish and leader.terms:
@@ -124,7 +124,7 @@ def begin(
     problem: Problem, rules: Rules, check: Callable[[int], None], deadline: float | None = None
 ) -> Selection | None:
     refitted, bench = problem.refitted, _bench(problem)
-    fitter = Fitter(problem, bench, problem.settings.noise != "white", deadline)
+    fitter = Fitter(problem, bench, True, deadline)
     start = Start((), refitted.parameters, bench.path_of(refitted), refitted.dynamics.substeps)
     first = fitter.fit(start, 0, None, FINE)
     if first is None:

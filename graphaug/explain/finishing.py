@@ -78,6 +78,9 @@ def playoff(fitter: Fitter, pool: Pool, floor: Array) -> list[Account]:
 def finish(fitter: Fitter, account: Account, floor: Array, exhausted: bool) -> Finished:
     """An account is `exhausted` if no further term could explain any of its errors, which are then disturbances."""
     problem = fitter.problem
+    if problem.settings.noise == "white":  # The steps are chosen under a noise model all the same.
+        fitter = fitter.plain()
+        account = fitter.fit(account, account.level, None, FINE) or account
     fitter, account = _on_all(fitter, account, floor, fitter.bench.records)
     validation = score(problem, model := fitter.model(account))
     if account.noise.coloured and problem.settings.noise == "auto" and not (problem.feedback or exhausted):

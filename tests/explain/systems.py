@@ -69,15 +69,16 @@ def tank():
     )
 
 
-def _posed(baseline, data, step, search):
+def _posed(baseline, data, step, search, noise="auto"):
     u, y = (np.zeros((len(data[1]), 0)) if part is None else part.reshape(len(part), -1) for part in data)
-    problem, settings = prepare(baseline, Dataset((Record(u, y),), step), TrainingSettings()), SearchSettings(**search)
+    training = TrainingSettings(noise=noise)
+    problem, settings = prepare(baseline, Dataset((Record(u, y),), step), training), SearchSettings(**search)
     space = Space(baseline.signals, len(baseline.estimated), settings, StructureSettings())
     return problem, Rules.of(problem, settings, space)
 
 
-def explained(baseline, data, step=STEP, **search):
-    return explain(*_posed(baseline, data, step, search)).explanation
+def explained(baseline, data, step=STEP, noise="auto", **search):
+    return explain(*_posed(baseline, data, step, search, noise)).explanation
 
 
 def begun(baseline, data):

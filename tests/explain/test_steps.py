@@ -59,6 +59,11 @@ def test_a_slow_force_is_no_missing_physics_and_hides_none():
     assert abs(drag.value + 0.5) < 3 * drag.standard_error < 0.1
 
 
+def test_asking_for_the_plain_loss_does_not_make_errors_white():
+    push = lfilter([0.08], [1, -0.98], np.random.default_rng(5).standard_normal(700))
+    assert "not white noise" in tell(explained(spring(), spring_data(push=push), noise="white"))
+
+
 def test_a_hidden_store_has_its_time_constant():
     u = levels(900, 25, -1, 1)
     x = integrated(lambda x, w: [(2 * w - x[0] + 1.5 * (x[1] - x[0])) / 3, (x[0] - x[1]) / 4], [0, 0], u, 0.2)
