@@ -28,7 +28,7 @@ _EXPLANATION = Template("""
     <h2>What is left</h2>
     $left
     <div class="scroll"><table id="gain">$gain</table></div>
-    <p class="quiet">The steps' own errors are on the training data, so they differ from those in this table.</p>
+    <p class="quiet">The steps have fits of their own, so their errors may differ from these.</p>
   </section>
 </div>
 <h2 class="part">The recommended model, and the other candidates</h2>
