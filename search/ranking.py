@@ -31,10 +31,10 @@ BEYOND_LUCK = 2.0
 
 
 class Complete(NamedTuple):
-    """An explanation that leaves only white noise, which no further term can lower.
+    """An explanation that leaves only noise, which no further term can lower.
 
     What beats it in validation is almost always lucky, and extrapolates worse. On a chaotic plant, or on a
-    few values, validation is `all_luck`.
+    few values, validation is `all_luck`. So it is under feedback, where a model can read disturbances off the inputs.
     """
 
     structure: Structure

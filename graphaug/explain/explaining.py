@@ -64,7 +64,8 @@ class Explained:
     """`start` is the explanation's model without what validation holds out, for the search to build on.
 
     It is `exhausted` if its errors look like chance to every further term, and `white` if they are uncorrelated,
-    as far as one can tell. It `strays` if it loses the data in a free run all the same.
+    as far as one can tell. It `strays` if it loses the data in a free run all the same. The model `bolder` has terms
+    that fit better still, but are too doubtful to be told.
     """
 
     explanation: Explanation
@@ -72,6 +73,7 @@ class Explained:
     exhausted: bool
     white: bool
     strays: bool
+    bolder: Model | None = None
 
 
 def explain(
@@ -117,7 +119,9 @@ def explain(
                 f"errors say little. Set steps_ahead = {selection.fitter.bench.length(0)} to rank them by prediction."
             )
             explanation = replace(explanation, remarks=(*explanation.remarks, remark))
-        return Explained(explanation, finished.validated, exhausted, white, chaotic)
+        cheapest = next(iter(selection.pool))
+        bolder = None if exhausted or cheapest is selection.best else selection.fitter.model(cheapest)
+        return Explained(explanation, finished.validated, exhausted, white, chaotic, bolder)
 
 
 def begin(

@@ -83,7 +83,7 @@ def finish(fitter: Fitter, account: Account, floor: Array, exhausted: bool) -> F
         account = fitter.fit(account, account.level, None, FINE) or account
     fitter, account = _on_all(fitter, account, floor, fitter.bench.records)
     validation = score(problem, model := fitter.model(account))
-    if account.noise.coloured and problem.settings.noise == "auto" and not (problem.feedback or exhausted):
+    if account.noise.coloured and problem.settings.noise == "auto" and not (problem.misleading or exhausted):
         plain = fitter.plain()
         other = plain.fit(account, account.level, plain.noise_of(account.fit, False), FINE)
         if other is not None:

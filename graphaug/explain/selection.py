@@ -10,12 +10,13 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account, Start
+from graphaug.explain.brims import brims, stores
 from graphaug.explain.disturbed import Disturbed
 from graphaug.explain.fitting import FINE, ROUGH, Fitter
 from graphaug.explain.library.anatomy import Anatomy
 from graphaug.explain.library.terms import Term
 from graphaug.explain.networks import networks
-from graphaug.explain.pool import Key, Pool
+from graphaug.explain.pool import NEAR, Key, Pool
 from graphaug.explain.prices import CHANCE, Prices
 from graphaug.explain.proposals import Proposal, Scout, worth_fitting
 from graphaug.explain.responses import Linearised
@@ -60,6 +61,7 @@ class Selection:
         self._swapped: set[tuple[Key, Term]] = set()
         self._pruned: set[Key] = set()
         self._networked: set[Key] = set()
+        self._brimmed = False
         self._detours: Counter[Key] = Counter()
 
     @property
@@ -108,6 +110,8 @@ class Selection:
                 self._expand(parent)
             elif term := next(filter(self._awaits_swap, self.best.terms), None):
                 self._swap(self.best, term)
+            elif self.best.is_structured and not (self._brimmed or self.exhausted):
+                self._try_brims(self.best)
             elif self.best.key in self._networked:
                 return
             else:
@@ -228,6 +232,15 @@ class Selection:
             other = self._try(proposal.start(rest), account, FINE)
             if len(self._nominal) and not (other and self.prices.cost(other) < self.prices.cost(account) + CHANCE):
                 self._try(replace(proposal.start(rest), physical=self._nominal), account)
+
+    def _try_brims(self, account: Account) -> None:
+        """On each store in turn, each beside those before it: one brim may show only once another is in place."""
+        self._brimmed = True
+        for state in stores(self.anatomy):
+            starts = [start for start in brims(self.anatomy, account, state) if self._rules.admit(start.terms)]
+            fits = [fit for start in starts if (fit := self._try(start, account, FINE))]
+            best = min(fits, key=self.prices.cost, default=account)
+            account = best if self.prices.cost(best) < self.prices.cost(account) + NEAR else account
 
     def _try_networks(self, account: Account) -> None:
         """Where the library's best still leaves a structure, or needs several terms."""

@@ -31,7 +31,8 @@ class Problem:
     empty, and `folds[r][k]` is the fold that holds out sample k of training record r, or -1. `whole` is the training
     data with what was held out of it put back, and is empty if nothing was.
 
-    The `outliers` are missing from all these records. `feedback` says that the inputs react to the outputs' noise.
+    The `outliers` are missing from all these records. `feedback` says that the inputs react to the outputs' noise,
+    and `followed` that the physics follows the data in a free run all the same.
     `steps_ahead` is the length of the predictions by which models are judged, or None for a free run. `timing` and
     `hold` are what the user knows of the inputs' delays and their course between samples.
     """
@@ -46,6 +47,7 @@ class Problem:
     notes: tuple[str, ...] = ()
     outliers: tuple[Outlier, ...] = ()
     feedback: bool = False
+    followed: bool = False
     steps_ahead: int | None = None
     timing: tuple[Timing, ...] = ()
     hold: str = "auto"
@@ -66,9 +68,15 @@ class Problem:
         return Loss(coloured, coloured, tuple(given[name] * scale if name in given else 1.0 for name, scale in scales))
 
     @property
+    def misleading(self) -> bool:
+        """Whether the plain error may favour a wrong model. Feedback biases a plain fit by about the disturbances'
+        share of the outputs' variance, which is small where the physics alone follows the data."""
+        return self.feedback and not self.followed
+
+    @property
     def learned_loss(self) -> Loss:
-        """That of networks and free edges. They are judged by predictions, which whitening would trade for one step."""
-        plain = self.settings.noise == "auto" and not self.feedback
+        """That of networks and free edges, and of ranking. Whitening would trade their long runs for one step."""
+        plain = self.settings.noise == "auto" and not self.misleading
         return replace(self.loss, coloured=False) if plain else self.loss
 
     def loss_of(self, structure: Structure) -> Loss:

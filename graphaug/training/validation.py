@@ -103,7 +103,7 @@ def _weighted(problem: Problem, model: Model, parts: Sequence[Array]) -> Array |
 
     Predictions are not whitened: starting each from measurements has already taken out what the past foretells.
     """
-    loss = problem.loss
+    loss = problem.learned_loss
     loss = replace(loss, coloured=loss.coloured and not problem.steps_ahead, growing=False)
     if not loss.coloured and (loss == Loss(growing=False) or parts[0].shape[1] == 1):
         return None

@@ -137,7 +137,7 @@ class Claim:
         if self.training.noise != request.training.noise:
             note = 'The candidates in this folder were judged by the plain loss, so it goes on with noise = "white".'
             problem = replace(problem, notes=(*problem.notes, note))
-        judging = {_JUDGING: _judging(problem.steps_ahead, problem.loss)}
+        judging = {_JUDGING: _judging(problem.steps_ahead, problem.learned_loss)}
         fingerprints = self._manifest.fingerprints | scoring_fingerprints(problem) | judging
         self._manifest = replace(self._manifest, fingerprints=fingerprints)
         self._refuse_changes()

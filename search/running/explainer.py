@@ -49,8 +49,9 @@ def run_explanation(run: Run, coordinator: Coordinator) -> None:
     if explained is None:
         return
     standings.explain(explained.explanation)
-    if explained.exhausted and explained.white:
-        standings.complete = Complete(explained.start.structure, explained.strays or explained.explanation.scant)
+    if explained.exhausted and (explained.white or run.problem.feedback):
+        all_luck = not explained.white or explained.strays or explained.explanation.scant
+        standings.complete = Complete(explained.start.structure, all_luck)
     if isinstance(coordinator.strategy, AutoStrategy):
         coordinator.strategy.adopt(explained, run.problem.fold_count)
 

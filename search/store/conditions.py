@@ -14,6 +14,7 @@ _PLAIN: dict[str, Any] = {
     "criterion": "free run",
     "steps_ahead": None,
     "feedback": False,
+    "followed": False,
     "hold": "auto",
     "timing": [],
     "outliers": [],
@@ -40,6 +41,6 @@ def with_conditions(folder: RunFolder, problem: Problem) -> Problem:
             problem,
             outliers=tuple(Outlier(**row | {"output": outputs.index(row["output"])}) for row in content["outliers"]),
             timing=tuple(Timing(*row) for row in content["timing"]),
-            **{name: content[name] for name in ("steps_ahead", "feedback", "hold")},
+            **{name: content[name] for name in ("steps_ahead", "feedback", "followed", "hold")},
         )
         return rewritten(problem, raw=False)

@@ -63,18 +63,18 @@ class AutoStrategy:
         self._heirs: dict[int, Heir] = {}  # Those in training, by their seeds.
         self._scored_at: dict[int, float] = {}  # The log loss at which each candidate's additions were scored.
         self._recommended: Candidate | None = None
-        self._adopted: Proposal | None = None
+        self._adopted: list[Proposal] = []
         self._exhausted = self._tried_dense = False
         self._restarts = self._unchanged = self._observed = self._out = self._found_after = 0
 
     def adopt(self, explained: Explained, folds: int) -> None:
         """Train the explanation next, and grow from it."""
-        model = explained.start
         self._exhausted, self._unchanged = explained.exhausted, 0
-        if identity(model.structure) not in self._tries and self._space.admits(model.structure):
-            # Its few constants forget their start, so the folds may begin from it.
-            proposal = Proposal(model.structure, self._seed(), "the explanation", start=model, folds=(model,) * folds)
-            self._adopted = replace(proposal, explore=True, thorough=True, worthwhile=math.inf)
+        for origin, model in (("the explanation", explained.start), ("a bolder explanation", explained.bolder)):
+            if model and identity(model.structure) not in self._tries and self._space.admits(model.structure):
+                # Its few constants forget their start, so the folds may begin from it.
+                proposal = Proposal(model.structure, self._seed(), origin, start=model, folds=(model,) * folds)
+                self._adopted.append(replace(proposal, explore=True, thorough=True, worthwhile=math.inf))
 
     def sampler(self) -> None:
         return None
@@ -112,8 +112,7 @@ class AutoStrategy:
 
     def _opening(self) -> Proposal | None:
         if self._adopted and self._observed:
-            proposal, self._adopted = self._adopted, None
-            return proposal
+            return self._adopted.pop(0)
         while self._openings:
             origin, structure = self._openings.pop(0)
             if identity(structure) not in self._tries:

@@ -104,6 +104,7 @@ DRY = _family("dry friction", "c*sign(in1)", 1, domain="signed")
 SOFT_DRY = _family("a smooth switch", "c*tanh(in1/w)", 1, domain="signed", grid=_sizes("w", 0.015, 0.06, 0.2, 0.6))
 RIPPLE = _family("a ripple", "c*sin(w*in1)", 10, domain="position", grid=_waves())
 SHIFTED_RIPPLE = _family("a shifted ripple", "c*sin(w*in1 + d)", 10, domain="position", grid=_waves(pi / 2))
+OVERFLOW = _family("an overflow", "c*max(in1 - a, 0)", 3, grid=_levels, varies=True)
 PRODUCT = _family("a product", "c*in1*in2", 2, arity=2)
 TRIPLE = _family("a triple product", "c*in1*in2*in3", 6, arity=3)
 RADIATION = (
@@ -134,7 +135,7 @@ ADDED = (
     SHIFTED_RIPPLE,
     _family("an exponential", "c*exp(b*(in1 - {centre}))", 4, grid=_rates, varies=True),
     _family("an exponential from zero", "c*(exp(b*in1) - 1)", 5, domain="near zero", grid=_rates),
-    _family("an overflow", "c*max(in1 - a, 0)", 3, grid=_levels, varies=True),
+    OVERFLOW,
     _family("flow over a weir", "c*max(in1 - a, 0)**1.5", 6, domain="positive", grid=_levels),
     _family("flow through a side hole", "c*sqrt(max(in1 - a, 0))", 7, domain="positive", grid=_levels),
     _family("a lower stop", "c*min(in1 - a, 0)", 4, grid=_levels, varies=True),

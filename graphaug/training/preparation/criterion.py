@@ -86,6 +86,10 @@ def best_warmup(problem: Problem, model: Model, steps: int) -> int:
     return min(tried, key=tried.__getitem__)
 
 
+def follows_the_data(problem: Problem) -> bool:
+    return problem.steps_ahead is None and _free_run_error(problem, problem.refitted) < FOLLOWS
+
+
 def loses_the_data(problem: Problem, model: Model, other: Model) -> bool:
     """Whether `other` is far off in a free run in which `model` follows the data."""
     return _free_run_error(problem, model) < FOLLOWS and not _free_run_error(problem, other) < FAR_OFF

@@ -24,7 +24,7 @@ from graphaug.training.levenberg.haste import is_late
 from graphaug.training.levenberg.stage import Progress, settled
 from graphaug.training.noise.feedback import has_feedback
 from graphaug.training.preparation.baseline_fit import SAMPLES, nominal, refit_baseline, rescaled
-from graphaug.training.preparation.criterion import best_warmup, choose_steps, loses_the_data
+from graphaug.training.preparation.criterion import best_warmup, choose_steps, follows_the_data, loses_the_data
 from graphaug.training.preparation.defaults import (
     LONGEST_HORIZON,
     choose_horizons,
@@ -80,6 +80,7 @@ def prepare_further(model: Model, dataset: Dataset, settings: TrainingSettings) 
         problem = _naming(divide(model, without(dataset, outliers), settings), dataset, outliers)
         early = Progress(model, fit=settled(model, problem.train, problem.horizons[0], SAMPLES))
         problem = _examined(problem, early, scouting=False)[0]
+        problem = replace(problem, followed=problem.feedback and follows_the_data(problem))
     return problem
 
 
@@ -101,6 +102,7 @@ def _prepared(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) 
         # A model whose fast errors are its own fault can also seem to predict the input. Whitening then ruins it.
         misled = not problem.steps_ahead and loses_the_data(problem, last.model, again.model)
         problem = plain if misled else replace(problem, refitted=again.model)
+    problem = replace(problem, followed=problem.feedback and follows_the_data(problem))
     model = replace(problem.refitted, columns=dataset.columns, reading=dataset.reading, time_unit=dataset.time_unit)
     if is_late():
         problem = replace(problem, notes=(*problem.notes, _HURRIED))
