@@ -179,6 +179,11 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
+def divide(_: Any, a: Any, b: Any) -> Any:
+    return a(a, a), lambda context, builder, signature, args: builder.fdiv(*args)
+
+
+@intrinsic
 def flush_tiny(_: Any, a: Any) -> Any:
     """Sensitivities that die away would otherwise become subnormal, which many processors handle very slowly."""
 

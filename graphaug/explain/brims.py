@@ -41,4 +41,6 @@ def brims(anatomy: Anatomy, account: Account, state: int) -> Iterator[Start]:
         low, high = float(values.min()), float(values.max())
         for level in np.quantile(values, _BELOW).tolist():
             constants = Constant("c", -rate / slope), Constant("a", level, 2 * low - high, 2 * high - low)
-            yield start.adding(Term(OVERFLOW, (signal,), site, constants, oddity=anatomy.oddity(OVERFLOW, [signal], site)))
+            yield start.adding(
+                Term(OVERFLOW, (signal,), site, constants, oddity=anatomy.oddity(OVERFLOW, [signal], site))
+            )

@@ -6,6 +6,7 @@ outputs together, and can make a step look real. The Kalman filter allows for it
 
 import math
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -46,11 +47,11 @@ class Disturbed:
         alone = Slopes(slopes.A, np.zeros((*slopes.B.shape[:3], 1)), slopes.C, errors[..., None])
         misfit = _Forced(alone, fit.outputs, seen, account.path.shape[2], pole)
         least = np.full(slopes.A.shape[2], 1e-16 * account.noise.scale.min() ** 2)
-        noise = min((improved(misfit, guess, least) for guess in self._guesses(account, pole)), key=misfit.deviance)
+        noise = min((improved(misfit, guess, least) for guess in self._guesses(account, pole)), key=itemgetter(1))[0]
         for again in (False, True):
             if again:
                 misfit = replace(misfit, slopes=replace(alone, D=errors[..., None]))
-                noise = self._last = improved(misfit, noise, least)
+                noise = self._last = improved(misfit, noise, least)[0]
             start = misfit.start(noise, 1 + slopes.B.shape[3])
             b, d = np.concatenate([alone.B, slopes.B], 3), np.concatenate([errors[..., None], slopes.D], 3)
             swept = sweep(noise, replace(slopes, B=b, D=d), fit.outputs, seen, start)
@@ -85,10 +86,6 @@ class _Forced(Misfit):
     def start(self, noise: NoiseModel, columns: int = 1) -> Belief:
         variances = np.concatenate([np.ones(self.count), noise.process[self.count :] / (1 - self.pole**2)])
         return Belief.at_start(noise, np.diag(variances), columns, len(self.seen))
-
-    def deviance(self, noise: NoiseModel) -> float:
-        swept = self.swept(noise, self.start(noise))
-        return float(np.sum(np.log(swept.variances) + swept.errors[..., 0] ** 2 / swept.variances, where=self.seen))
 
 
 def _slopes(account: Account) -> Slopes:

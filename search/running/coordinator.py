@@ -50,8 +50,9 @@ class Coordinator:
         A single worker trains only the first candidate, and that is waited for, so the search still repeats exactly.
         """
         self._shares_a_core = True
-        self._fill_queue()
-        yield
+        with self.pool.sparing_a_core():
+            self._fill_queue()
+            yield
         while self.pool.size == 1 and self._out and not self._past(self.budget.waiting_ends):
             self._collect(POLL)
         self._shares_a_core = self._awaits_result = False
@@ -89,7 +90,7 @@ class Coordinator:
             return not (self._out or self.standings.entries)
         if self._shares_a_core:
             begun = len(self.standings.entries) + self._out
-            return not begun or (self._out < self.pool.size - 1 and begun < limit / 2)
+            return not begun or (self.pool.size > 1 and self._out < self.pool.size and begun < limit / 2)
         # A few jobs wait in the queue, so that no worker idles while a result is being recorded.
         return self._out < self.pool.size + math.ceil(self.pool.size / 8)
 

@@ -7,6 +7,8 @@ import queue
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -48,6 +50,9 @@ class Pool(ABC):
         self._done: queue.SimpleQueue[Candidate | str | Exception] = queue.SimpleQueue()
         self._training: dict[int, Job] = {}
         self._closed = threading.Event()
+        self._all_work = threading.Event()
+        self._all_work.set()
+        self._employed = 0
         self._problem: Problem
 
     @property
@@ -66,6 +71,15 @@ class Pool(ABC):
         """Queue a job. It is given the seconds that are left until `deadline` when a worker takes it."""
         self._waiting.put(_Task(job, deadline))
 
+    @contextmanager
+    def sparing_a_core(self) -> Iterator[None]:
+        """Meanwhile the first worker takes no job, unless it is the only one."""
+        self._all_work.clear()
+        try:
+            yield
+        finally:
+            self._all_work.set()
+
     def collect(self, timeout: float) -> Candidate | str | None:
         """A finished candidate, or news for the user, or None if neither comes in time."""
         try:
@@ -80,11 +94,14 @@ class Pool(ABC):
         self._closed.set()
 
     def _employ(self, worker: Worker) -> None:
-        threading.Thread(target=self._serve, args=(worker,), daemon=True).start()
+        threading.Thread(target=self._serve, args=(worker, not self._employed), daemon=True).start()
+        self._employed += 1
 
-    def _serve(self, worker: Worker) -> None:
+    def _serve(self, worker: Worker, first: bool) -> None:
         try:
             while not self._closed.is_set() and worker.ready():
+                if first and self.size > 1 and not self._all_work.wait(POLL):
+                    continue
                 try:
                     task = self._waiting.get(timeout=POLL)
                 except queue.Empty:

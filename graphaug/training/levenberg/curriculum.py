@@ -15,7 +15,8 @@ ROUGH, FINE = 4e-3, 4e-4
 SHORT_ITERATIONS = 25
 # Of the time to a deadline. Its last iterations gain far less than the first ones on all the data.
 SHORT_SHARE = 0.4
-FEWEST_SAMPLES = 3000
+# Short training takes this many measured values, from between the fewest and the most samples.
+VALUES, FEWEST_SAMPLES, MOST_SAMPLES = 6000, 1500, 3000
 VALUES_PER_PARAMETER = 20
 
 
@@ -49,7 +50,8 @@ class Schedule:
         return None if self._deadline is None else self._began + share * (self._deadline - self._began)
 
     def _few_samples(self, model: Model) -> int:
-        needed = VALUES_PER_PARAMETER * len(model.parameters) // self._problem.train[0].y.shape[1]
+        outputs = self._problem.train[0].y.shape[1]
+        needed = max(VALUES_PER_PARAMETER * len(model.parameters) // outputs, min(VALUES // outputs, MOST_SAMPLES))
         return max(FEWEST_SAMPLES, needed, 4 * self._problem.horizons[0])
 
     def _through(self, progress: Progress, stages: Sequence[Stage]) -> Progress:

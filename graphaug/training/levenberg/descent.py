@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.compiled.vector import LANES
 from graphaug.lfr.executor import Executor
 from graphaug.training.levenberg.haste import is_late
 from graphaug.training.levenberg.normal_equations import NormalEquations, accumulate, reduce
@@ -17,6 +18,8 @@ from graphaug.training.windows import Windows, correlation_length
 
 # Below this many parameters J'J is cheap, and double precision costs nothing worth saving.
 SINGLE_FROM = 58
+# But a fit that stops at this tolerance needs no last digits, and takes it as soon as its columns overflow a vector.
+ROUGH_TOLERANCE = 2e-3
 PATIENCE = 3
 INSIGNIFICANT = 0.15
 MOST_REJECTIONS = 8
@@ -74,7 +77,8 @@ def simulate_windows(executor: Executor, parameters: Array, initial: Array, wind
 
 def descend(executor: Executor, fit: Fit, prior: Prior, effort: Effort, report: Callable[[float], None]) -> Fit:
     """Improve the parameters and the initial states of `fit`. A step that diverges or does not help is rejected."""
-    single, gains = len(fit.parameters) >= SINGLE_FROM, []
+    wide = len(fit.parameters) + fit.states.shape[2] > LANES
+    single, gains = len(fit.parameters) >= SINGLE_FROM or (wide and effort.tolerance >= ROUGH_TOLERANCE), []
     for iteration in range(effort.iterations):
         if effort.expired or fit.squares == 0:
             break

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.compiled.jit import kernel
-from graphaug.model.uncertain.kalman import Belief, Slopes, Swept, advanced, sweep, transpose
+from graphaug.model.uncertain.kalman import Belief, Slopes, Swept, sweep
 from graphaug.model.uncertain.uncertainty import NoiseModel
 from graphaug.training.levenberg.haste import is_late
 from graphaug.training.noise.likelihood import LEAST_VARIANCE
+from graphaug.training.noise.smoother import Smoother
 
 MOST_ITERATIONS = 25
 # A smaller gain in -2 log likelihood is a fraction of one standard error.
@@ -62,21 +62,22 @@ def most_likely_noise(misfit: Misfit, white: NoiseModel, correlated: Array, pace
         poles=correlated * _decays(misfit),
         sensor=white.sensor / (1 + correlated),
     )
-    return improved(misfit, guess, white.process)
+    return improved(misfit, guess, white.process)[0]
 
 
-def improved(misfit: Misfit, noise: NoiseModel, least: Array) -> NoiseModel:
-    """With more likely variances, of which the process's are at `least` those given."""
+def improved(misfit: Misfit, noise: NoiseModel, least: Array) -> tuple[NoiseModel, float]:
+    """With more likely variances, of which the process's are at `least` those given; and its deviance."""
+    smoother = Smoother(misfit.slopes, misfit.outputs, misfit.seen, noise.poles)
     best, lowest, count, outputs = noise, np.inf, len(least), len(noise.poles)
     for _ in range(MOST_ITERATIONS):
-        swept = misfit.swept(noise, misfit.start(noise))
-        deviance = np.sum(np.log(swept.variances) + swept.errors[..., 0] ** 2 / swept.variances, where=misfit.seen)
+        deviance, seen, expected = smoother(noise, misfit.start(noise).covariance[0])
         if not deviance < lowest - SETTLED:
             break
         best, lowest = noise, deviance
         if is_late():
             break
-        process, disturbance, sensor = np.split(_ratios(misfit, noise, swept), [count, count + outputs])
+        ratios = np.divide(seen, expected, out=np.ones(len(seen)), where=expected > 0)
+        process, disturbance, sensor = np.split(ratios.clip(1 / LARGEST_STEP, LARGEST_STEP), [count, count + outputs])
         sensor = np.maximum(sensor, LEAST_VARIANCE / noise.sensor)
         noise = replace(
             noise,
@@ -85,7 +86,7 @@ def improved(misfit: Misfit, noise: NoiseModel, least: Array) -> NoiseModel:
             sensor=noise.sensor * sensor,
             growth=noise.growth * sensor,
         )
-    return best
+    return best, lowest
 
 
 def shortfalls(misfit: Misfit, noise: NoiseModel, longest: int) -> Array:
@@ -120,63 +121,3 @@ def _decays(misfit: Misfit) -> Array:
     decays = np.sum(covariances[1:] * covariances[:-1], axis=0) / (np.sum(covariances[:-1] ** 2, axis=0) + 1e-300)
     # An output that is measured now and then has no neighbouring values, and its correlation must be a slow one.
     return np.where((pairs[0] > 0) & (pairs[1] > 0), np.clip(decays, -limit, limit), limit)
-
-
-def _ratios(misfit: Misfit, noise: NoiseModel, swept: Swept) -> Array:
-    """Seen over expected, for the variances of the process, the disturbances and the sensors."""
-    sums = np.zeros((2, len(noise.process) + 2 * len(noise.poles)))
-    given = misfit.slopes.A.swapaxes(2, 3), misfit.slopes.C, misfit.seen, noise.poles, noise.sensor_at(misfit.outputs)
-    _backward(*map(np.ascontiguousarray, (*given, swept.errors[..., 0], swept.variances, swept.gains)), sums)
-    ratios = np.divide(sums[0], sums[1], out=np.ones(sums.shape[1]), where=sums[1] > 0)
-    return np.clip(ratios, 1 / LARGEST_STEP, LARGEST_STEP)
-
-
-@kernel
-def _backward(
-    back: Array,
-    c: Array,
-    seen: Array,
-    poles: Array,
-    sensor: Array,
-    errors: Array,
-    variances: Array,
-    gains: Array,
-    sums: Array,
-) -> None:
-    """The smoother, with `back` = A'. `pull` is what later errors say of the state, and `doubt` its variance."""
-    paths, steps, outputs, count = c.shape
-    size = count + outputs
-    scratch, row, spread = np.empty((count, size)), np.empty(size), np.empty(size)
-    pull, doubt = np.empty((size, 1)), np.empty((size, size))
-    for w in range(paths):
-        for m in range(size):
-            pull[m, 0] = 0.0
-            for i in range(size):
-                doubt[m, i] = 0.0
-        for k in range(steps - 1, -1, -1):
-            for m in range(size):
-                share = 1.0 if m < count else 1 - poles[m - count] ** 2
-                sums[0, m] += share * pull[m, 0] ** 2
-                sums[1, m] += share * doubt[m, m]
-            advanced(back[w, k], poles, pull, scratch)
-            advanced(back[w, k], poles, doubt, scratch)
-            transpose(doubt)
-            advanced(back[w, k], poles, doubt, scratch)
-            for j in range(outputs - 1, -1, -1):
-                if seen[w, k, j]:
-                    gain, error, weight = gains[w, k, j], errors[w, k, j] / variances[w, k, j], 1 / variances[w, k, j]
-                    for m in range(size):
-                        row[m], spread[m] = c[w, k, j, m] if m < count else 1.0 * (m == count + j), 0.0
-                        for i in range(size):
-                            spread[m] += doubt[m, i] * gain[i]
-                        error -= gain[m] * pull[m, 0]
-                        weight += gain[m] * spread[m]
-                    sums[0, size + j] += sensor[w, k, j] * error**2
-                    sums[1, size + j] += sensor[w, k, j] * weight
-                    for m in range(size):
-                        pull[m, 0] += row[m] * error
-                        for i in range(size):
-                            doubt[m, i] += row[m] * (row[i] * weight - spread[i]) - spread[m] * row[i]
-        for m in range(count, size):
-            sums[0, m] += pull[m, 0] ** 2
-            sums[1, m] += doubt[m, m]

@@ -76,7 +76,7 @@ def _noise(problem: Problem, model: Model, samples: int) -> tuple[NoiseModel, Ar
     pace = np.concatenate([units.pace, np.full(count - len(units.pace), units.pace.max())])
     noise = most_likely_noise(misfit, white, np.count_nonzero(found.windows.colour, axis=1) > 0, pace)
     if problem.steps_ahead and (following := _along_the_filter(problem, model, noise, samples)):
-        misfit, noise = following, improved(following, noise, least)
+        misfit, noise = following, improved(following, noise, least)[0]
     return noise, shortfalls(misfit, noise, max(CHECKED_STEPS, problem.steps_ahead or 0))
 
 
