@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
@@ -25,20 +25,35 @@ for task in tasks:
 """
 
 
-def compile_kernels(*others: Task) -> float:
-    """Load all kernels, compiling those that the cache lacks. Gives the seconds of waiting: 0 if nothing was compiled.
+class Compiler:
+    """Loads all kernels, and compiles those that the cache lacks. Each call gives the seconds of waiting, or 0 if it
+    compiled nothing.
 
-    `others` are functions at the top of a module, each of which calls further kernels once.
+    Tasks are functions at the top of a module, each of which calls further kernels once. A first candidate needs the
+    `first` ones, and none of the `later`.
     """
-    began, tasks = time.monotonic(), [_rollouts, _jacobians, _points, _responses, *others]
-    assistant = _Assistant(tasks[:0:-1])
-    try:
-        with event.install_listener("numba:run_pass", assistant):
+
+    def __init__(self, first: Sequence[Task] = (), later: Sequence[Task] = ()) -> None:
+        self._first = [_rollouts, _jacobians, _points, _responses, *first]
+        self._later = [*later, _single_jacobians]
+        self._assistant = _Assistant([*self._first[:0:-1], *self._later[::-1]])
+
+    def begin(self) -> float:
+        return self._wait_for(self._first)
+
+    def finish(self) -> float:
+        with closing(self):
+            return self._wait_for(self._later)
+
+    def close(self) -> None:
+        self._assistant.dismiss()
+
+    def _wait_for(self, tasks: Sequence[Task]) -> float:
+        began = time.monotonic()
+        with event.install_listener("numba:run_pass", self._assistant):
             for task in tasks:
                 task()
-    finally:
-        assistant.dismiss()
-    return time.monotonic() - began if assistant.needed else 0.0
+        return time.monotonic() - began if self._assistant.needed else 0.0
 
 
 class _Assistant(event.Listener):
@@ -81,13 +96,16 @@ def _rollouts() -> None:
     kernels.rollout(_tape(), np.zeros(0), np.zeros((1, 1, 0)), np.zeros((1, 2, 1)), np.zeros((1, 1, 1)))
 
 
-def _jacobians() -> None:
+def _jacobians(single: bool = False) -> None:
     program = Program(1, 0, 0)
     slopes = program.differentiate(variables("x", 1) * 2)
     sensitivity = Sensitivity(program, slopes, slopes[:, :0], 0)
-    # Always in this order: numba numbers a kernel's files as they come, and two processes must agree on the numbers.
-    for single in (False, True):
-        sensitivity(np.zeros(0), np.zeros((1, 2, 1)), np.zeros((1, 1, 0)), single)
+    sensitivity(np.zeros(0), np.zeros((1, 2, 1)), np.zeros((1, 1, 0)), single)
+
+
+def _single_jacobians() -> None:
+    """Always second: numba numbers a kernel's files as they come, and two processes must agree on the numbers."""
+    _jacobians(single=True)
 
 
 def _points() -> None:

@@ -30,7 +30,7 @@ _FITTED_FOR_SIZE, _LEAST_SIMULATED = 3, 15
 # The search builds on this many runners-up.
 _BEAM = 2
 _MOST_SUBSTEPS = 8
-_MOST_NETWORKS, _SWAPS = 3, 3
+_MOST_NETWORKS, _SWAPS, _FEW_TERMS = 3, 3, 2
 
 
 class Selection:
@@ -123,7 +123,10 @@ class Selection:
     def _next_parent(self) -> Account | None:
         """The best, the frontier, the best with one term less, which swaps that term, and then the runners-up."""
         best = self.best
-        for key in (best.key, self.pool.frontier.key, *(best.key - {term} for term in best.terms if not term.is_hold)):
+        # Without one of many terms that leave only noise, `_swap` scores better, as its states still follow the data.
+        spared = len(best.terms) > _FEW_TERMS and not best.is_structured
+        shorter = (best.key - {t} for t in best.terms if not (t.is_hold or (spared and len(t.texts) == 1)))
+        for key in (best.key, self.pool.frontier.key, *shorter):
             if key in self.pool and (key not in self._hints or (key == best.key and key not in self._settled)):
                 return self.pool[key]
         # Where the best leaves only noise, only a shorter account could beat it.

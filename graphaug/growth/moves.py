@@ -1,7 +1,7 @@
 """The most promising edits of a trained model."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ from graphaug.training.problem import Problem
 KEPT = {"block": 8, "edge": 3, "edges": 5, "pair": 3, "lag": 3, "drop edge": 6, "drop unit": 3, "drop several": 3}
 KEPT_OF_OTHERS = 2
 LEAST_SHARE = 0.003
+_OF_A_NETWORK = ("widen", "swap", "write", "read", "deepen")
 
 
 class Prospect(NamedTuple):
@@ -57,14 +58,19 @@ def next_edits(
     return tuple(prospects)
 
 
-def same_ports(parent: Structure, move: Move) -> bool:
-    """Whether every state and network is where it was, so that an addition to the parent can be made to the child."""
+def passed_on(parent: Structure, ideas: Iterable[Idea], move: Move) -> tuple[Idea, ...]:
+    """The additions to a parent that can be made to its child. None if the child has new ports to be scored."""
 
     def networks(structure: Structure) -> dict[str, object]:
         shapes = {block.name: (block.activation, len(block.hidden)) for block in structure.blocks}
         return {name: (ends, shapes[name]) for name, ends in plain_blocks(structure).items()}
 
-    return move.origins == tuple(range(parent.state_count)) and networks(parent) == networks(move.structure)
+    if move.origins != tuple(range(parent.state_count)):
+        return ()
+    if networks(parent) == networks(move.structure):
+        return tuple(ideas)
+    smaller = move.structure.parameter_count < parent.parameter_count
+    return tuple(idea for idea in ideas if smaller and idea.family not in _OF_A_NETWORK)
 
 
 def _edits(survey: Survey, allows: Allows, rng: np.random.Generator, inherited: Sequence[Idea]) -> Iterator[Cut | Idea]:

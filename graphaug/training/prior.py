@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -73,13 +74,11 @@ def make_prior(
     nominal = np.array([parameter.nominal for parameter in estimated])
     low, high = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)
     low[:count], high[:count] = [q.low for q in estimated], [q.high for q in estimated]
-    # Weights that start at exactly 1 carry the baseline's own signals, and are held near 1 rather than 0.
-    centre = (initial_parameters(dynamics, nominal, np.random.default_rng(0)) == 1.0) * 1.0
+    centre, scale = (part.copy() for part in _learned(dynamics))
     centre[:count] = nominal
     # The paper divides by the nominal value. For a nominal zero, the width of the bounds stands in, or else 1.
     width = high[:count] - low[:count]
     unit = np.where(nominal != 0, np.abs(nominal), np.where(np.isfinite(width), width, 1.0))
-    scale = _learned_scales(dynamics)
     scale[:count] = np.maximum(unit, np.abs(parameters[:count]))
     stated = np.full(layout.size, np.nan if settings.weight_decay is None else settings.weight_decay)
     stated[:count] = np.nan if settings.regularisation is None else (settings.regularisation / unit) ** 2
@@ -124,6 +123,13 @@ def likely_size(dynamics: Dynamics, target: Port) -> float:
     if on_state and target.number < len(pace):
         return float(pace[target.number])
     return float(pace.max()) if target.kind in ("next", "rate") else 1.0
+
+
+@lru_cache(maxsize=2)
+def _learned(dynamics: Dynamics) -> tuple[Array, Array]:
+    """Centres and scales. Weights that start at exactly 1 carry the baseline's own signals, and are held near that."""
+    nominal = np.array([parameter.nominal for parameter in dynamics.baseline.estimated])
+    return (initial_parameters(dynamics, nominal, np.random.default_rng(0)) == 1.0) * 1.0, _learned_scales(dynamics)
 
 
 def _learned_scales(dynamics: Dynamics) -> Array:

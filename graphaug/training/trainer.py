@@ -33,6 +33,7 @@ from graphaug.training.validation import (
     memory,
     score,
     summarise,
+    wobble,
 )
 
 # Above this many parameters an iteration of Levenberg-Marquardt, which costs their square, loses to Adam.
@@ -114,7 +115,8 @@ def train(
         return replace(trained, score=replace(trained.score, drift=np.inf), finished=True, notes=notes)
     if trained.finished:
         drifted, kept = drift(problem, trained.model, trained.score.loss), memory(problem, trained.model)
-        trained = replace(trained, score=replace(trained.score, drift=drifted, memory=kept))
+        unsure = wobble(problem, trained.folds, trained.score.loss) if count else 0.0
+        trained = replace(trained, score=replace(trained.score, drift=drifted, memory=kept, wobble=unsure))
     return replace(trained, notes=notes)
 
 

@@ -3,14 +3,14 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
 
-from graphaug.compiled.warm_up import compile_kernels
+from numba.core import event
+
+from graphaug.compiled.warm_up import Compiler
 from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.search.running.claim import Claim, Run, Views
 from graphaug.training.levenberg.haste import hurrying_from
-from graphaug.training.noise.warm_up import compile_disturbances, compile_filters
 from graphaug.training.problem import Problem
 from graphaug.training.validation import LONG_RUN
 
@@ -20,16 +20,22 @@ _TIMED_SAMPLES = 256
 _PREPARING, _LEAST_PREPARING = 0.4, 4.0
 
 
-def begin(claimed: Claim, views: Views, seconds: float, prepared: Callable[[], Problem]) -> Run:
+def begin(claimed: Claim, views: Views, seconds: float, prepared: Callable[[], Problem], compiler: Compiler) -> Run:
     """A run whose budget of `seconds` leaves out the compiling, and knows what a simulation costs."""
-    if waited := compile_kernels(compile_filters, compile_disturbances):
-        views.progress.say(f"Compiled for this machine in {waited:.1f} s, which is not taken from the time budget.")
+    waits = [compiler.begin()]
     allowed = max(_PREPARING * seconds, _LEAST_PREPARING) if claimed.preparing_may_hurry else math.inf
-    with hurrying_from(claimed.started + waited + allowed):
+    with hurrying_from(claimed.started + waits[0] + allowed), event.install_timer("numba:compile", waits.append):
         problem = prepared()
     run = claimed.begin(problem, seconds)
-    simulation = 0.0 if math.isinf(seconds) else _simulation_seconds(run.problem)
-    return replace(run, budget=replace(run.budget.postponed(waited), simulation=simulation))
+    run.budget.postpone(sum(waits))
+    run.budget.simulation = 0.0 if math.isinf(seconds) else _simulation_seconds(run.problem)
+    return run
+
+
+def finish_compiling(run: Run, compiler: Compiler) -> None:
+    run.budget.postpone(compiler.finish())
+    if waited := run.budget.uncharged:
+        run.views.progress.say(f"Compiled for this machine in {waited:.1f} s, which is not taken from the time budget.")
 
 
 def _simulation_seconds(problem: Problem) -> float:

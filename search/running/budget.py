@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from graphaug.settings import SearchSettings
 
@@ -19,7 +19,7 @@ _SCORING_RUNS, _REFIT_RUNS, _EVIDENCE_RUNS, _WRITING_RUNS = 3, 5, 3, 4
 _MOMENT = 0.25
 
 
-@dataclass(frozen=True)
+@dataclass
 class Budget:
     """The whole call has `seconds` from `started`, which may be infinite. `earlier` were spent before resuming.
 
@@ -31,10 +31,13 @@ class Budget:
     refits: bool = False
     earlier: float = 0.0
     simulation: float = 0.0
+    uncharged: float = 0.0
 
-    def postponed(self, seconds: float) -> "Budget":
-        """With seconds that have passed, but are not charged."""
-        return replace(self, started=self.started + seconds, earlier=self.earlier + seconds)
+    def postpone(self, seconds: float) -> None:
+        """By seconds that have passed, but are not charged."""
+        self.started += seconds
+        self.earlier += seconds
+        self.uncharged += seconds
 
     @property
     def end(self) -> float:

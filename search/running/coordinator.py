@@ -35,6 +35,7 @@ class Coordinator:
     _shares_a_core: bool = False
 
     def run(self) -> None:
+        self.pool.employ_all()
         while True:
             self._fill_queue()
             if not self._out and self._awaits_result:
@@ -43,16 +44,22 @@ class Coordinator:
                 return
             self._collect(POLL)
 
+    def train_first(self) -> None:
+        """One candidate alone, if there is none yet."""
+        if not self.standings.entries:
+            self._hand_out()
+        while self._out:
+            self._collect(POLL)
+
     @contextmanager
     def sharing_a_core(self) -> Iterator[None]:
-        """While this process has work of its own, one worker fewer is kept busy, and half the trials are saved.
+        """While this process has work of its own, the pool's spare worker rests, and half the trials are saved.
 
         A single worker trains only the first candidate, and that is waited for, so the search still repeats exactly.
         """
         self._shares_a_core = True
-        with self.pool.sparing_a_core():
-            self._fill_queue()
-            yield
+        self._fill_queue()
+        yield
         while self.pool.size == 1 and self._out and not self._past(self.budget.waiting_ends):
             self._collect(POLL)
         self._shares_a_core = self._awaits_result = False
@@ -96,16 +103,19 @@ class Coordinator:
 
     def _fill_queue(self) -> None:
         while self._wants_job():
-            proposal = self.strategy.propose(self.trials.ask)
-            with uninterrupted():
-                if proposal is None:
-                    self.trials.withdraw()
-                    self._awaits_result = True
-                    return
-                front = tuple((c.parameters, ranking_loss(c.score)) for c in self.standings.steady_front if c.score)
-                job = Job(self.trials.start(proposal.structure), proposal, front, None, self.space)
-                self.pool.submit(job, self._job_deadline())
-                self._out += 1
+            self._hand_out()
+
+    def _hand_out(self) -> None:
+        proposal = self.strategy.propose(self.trials.ask)
+        with uninterrupted():
+            if proposal is None:
+                self.trials.withdraw()
+                self._awaits_result = True
+                return
+            front = tuple((c.parameters, ranking_loss(c.score)) for c in self.standings.steady_front if c.score)
+            job = Job(self.trials.start(proposal.structure), proposal, front, None, self.space)
+            self.pool.submit(job, self._job_deadline())
+            self._out += 1
 
     def _job_deadline(self) -> float | None:
         """A search that must repeat exactly lets no clock into training; a job that is too late is given up whole."""

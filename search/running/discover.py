@@ -4,12 +4,13 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+from graphaug.compiled.warm_up import Compiler
 from graphaug.errors import TrainingError
 from graphaug.explain.library.own_terms import own_family
 from graphaug.search.candidate import Candidate
 from graphaug.search.ranking import clearly_worse
 from graphaug.search.result import Result
-from graphaug.search.running.beginning import begin
+from graphaug.search.running.beginning import begin, finish_compiling
 from graphaug.search.running.budget import search_seconds
 from graphaug.search.running.claim import Request, Run, Views, claim, one_thread
 from graphaug.search.running.conclusion import conclude
@@ -24,6 +25,7 @@ from graphaug.search.terminal.progress import plural
 from graphaug.search.workers.local import LocalPool, usable_cores
 from graphaug.search.workers.pool import Pool
 from graphaug.settings import SearchSettings
+from graphaug.training.noise.warm_up import training_compiler
 from graphaug.training.preparation.prepare import prepare
 
 _EVIDENCE_SECONDS = {"finished": 10.0, "interrupted": 0.5}
@@ -45,12 +47,13 @@ def run_search(request: Request, views: Views) -> Result:
         own_family(text, baseline.signals)
     strategy = make_strategy(space, space.search)
     with claim(request, views, "search") as claimed, one_thread():
-        with closing(open_pool(settings)) as pool:
+        with closing(open_pool(settings)) as pool, closing(training_compiler()) as compiler:
             trials = claimed.open_trials(strategy.sampler())
             views.progress.say("Fitting the baseline. The first run on a machine also compiles, which takes longer.")
             prepared = partial(prepare, baseline, request.dataset, request.training)
-            run = begin(claimed, views, search_seconds(settings), prepared)
-            stop = _search(run, Coordinator(space, strategy, pool, trials, run.standings, run.budget, views.progress))
+            run = begin(claimed, views, search_seconds(settings), prepared, compiler)
+            coordinator = Coordinator(space, strategy, pool, trials, run.standings, run.budget, views.progress)
+            stop = _search(run, coordinator, compiler)
         views.progress.clear()
         state = "interrupted" if stop else "finished"
         if isinstance(stop, TrainingError):
@@ -60,13 +63,16 @@ def run_search(request: Request, views: Views) -> Result:
         return conclude(run, trials, state, _EVIDENCE_SECONDS[state])
 
 
-def _search(run: Run, coordinator: Coordinator) -> BaseException | None:
+def _search(run: Run, coordinator: Coordinator, compiler: Compiler) -> BaseException | None:
     """Run the loop, and give what cut it short: Ctrl-C, or the loss of the workers or of the storage."""
     try:
         with coordinator.trials.guarded():
             coordinator.pool.begin(run.problem)
             coordinator.trials.catch_up(run.standings.entries.values())
             _resume(run, coordinator.space, coordinator.strategy)
+            if run.budget.uncharged:  # The other kernels are being compiled meanwhile.
+                coordinator.train_first()
+            finish_compiling(run, compiler)
             run_explanation(run, coordinator)
             coordinator.run()
     except (KeyboardInterrupt, TrainingError) as stop:

@@ -38,6 +38,8 @@ def run_explanation(run: Run, coordinator: Coordinator) -> None:
     def publish(explanation: Explanation) -> None:
         if earlier is None:
             standings.explain(explanation)
+        if isinstance(coordinator.strategy, AutoStrategy) and coordinator.pool.size > 1:
+            coordinator.strategy.suggest({"the explanation so far": explanation.model}, run.problem.fold_count)
         lines = (f"  {step.text}" for step in explanation.steps)
         run.views.progress.say("\n".join([f"{budget.elapsed:7.1f} s  the explanation so far:", *lines]))
 

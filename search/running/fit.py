@@ -2,7 +2,7 @@
 
 import math
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 
 from graphaug.errors import InputError, TrainingError
@@ -11,7 +11,7 @@ from graphaug.search.candidate import Candidate, Proposal
 from graphaug.search.evidence.phrases import listed
 from graphaug.search.ranking import clearly_worse
 from graphaug.search.result import Result
-from graphaug.search.running.beginning import begin
+from graphaug.search.running.beginning import begin, finish_compiling
 from graphaug.search.running.budget import finite
 from graphaug.search.running.claim import Request, Run, Views, claim, one_thread
 from graphaug.search.running.conclusion import conclude
@@ -22,6 +22,7 @@ from graphaug.structure.structure import Structure
 from graphaug.structure.wiring import baseline_edges
 from graphaug.training.levenberg.curriculum import Schedule
 from graphaug.training.levenberg.stage import Progress
+from graphaug.training.noise.warm_up import training_compiler
 from graphaug.training.preparation.prepare import prepare, prepare_further
 from graphaug.training.problem import Problem
 from graphaug.training.smoothness import retimed, smooth_timing
@@ -49,7 +50,10 @@ def run_fit(request: Request, views: Views, structure: Structure, start: Model |
                 problem, start = _continuing(start, replace(request, training=training))
             return replace(problem, settings=claimed.training, notes=(*problem.notes, *reasons))
 
-        run = begin(claimed, views, math.inf if settings.time_budget is None else settings.time_budget, prepared)
+        with closing(training_compiler()) as compiler:
+            budget = math.inf if settings.time_budget is None else settings.time_budget
+            run = begin(claimed, views, budget, prepared, compiler)
+            finish_compiling(run, compiler)
         problem = run.problem
         structure = timed(structure, problem.timing)
         run.standings.restrict(set())

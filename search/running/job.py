@@ -18,8 +18,9 @@ from graphaug.training.trainer import train
 
 # How far above the front a loss may be after short training. A fresh start has more left to gain than a warm one.
 WARM_MARGIN, FRESH_MARGIN = 1.25, 2.0
-# How near the front a candidate must come to have its edits scored. One that has grown must have gained by it.
-EXPLORED_MARGIN, GROWN_MARGIN = 1.04, 1.0
+# How near the front a candidate must come to have its edits scored. One that has grown must have gained by it,
+# and clearly so if it is still far behind the best.
+EXPLORED_MARGIN, GROWN_MARGIN, BEHIND_MARGIN, FAR_BEHIND = 1.04, 1.0, 0.9, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,8 @@ def run_job(problem: Problem, job: Job) -> Candidate:
     seconds = time.monotonic() - began
     moves: tuple[Prospect, ...] = ()
     grown = proposal.start is not None and len(trained.model.parameters) > len(proposal.start.parameters)
-    margin = GROWN_MARGIN if grown and proposal.move else EXPLORED_MARGIN
+    behind = rival > FAR_BEHIND * min((loss for _, loss in job.front), default=math.inf)
+    margin = (BEHIND_MARGIN if behind else GROWN_MARGIN) if grown and proposal.move else EXPLORED_MARGIN
     near = ranking_loss(trained.score) <= max(rival * margin, proposal.worthwhile)
     in_time = deadline is None or time.monotonic() + seconds < deadline
     if proposal.explore and job.space and trained.finished and near and in_time and trained.model.dynamics.traced:

@@ -23,7 +23,7 @@ DOUBT = 0.7
 LEAST_GAIN = 0.004
 MOST_WAITING = 1200
 # While the loss has moved less than this, most of the error is the same error, and the scores of additions hold.
-SAME_ERROR = 0.08
+SAME_ERROR = 0.12
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -14,7 +14,8 @@ import numpy as np
 from graphaug.errors import InputError
 from graphaug.explain.explaining import Explained
 from graphaug.growth.ideas import Idea
-from graphaug.growth.moves import same_ports
+from graphaug.growth.moves import passed_on
+from graphaug.model.model import Model
 from graphaug.search.candidate import Candidate, Proposal
 from graphaug.search.ranking import recommend
 from graphaug.search.space.space import Space
@@ -43,8 +44,8 @@ RESTART_WEIGHT = 4
 STANDING = 3
 # An iteration's cost grows with the parameters up to about this many, and from there on with their square.
 SQUARED_FROM = 100
-# A dense start of up to this much work, which is about 120 parameters, costs too little to be put off.
-SMALL_WORK = 400
+# A dense start of up to this much work, which is about 100 parameters, costs too little to be put off.
+SMALL_WORK = 280
 
 
 class AutoStrategy:
@@ -64,15 +65,21 @@ class AutoStrategy:
         self._scored_at: dict[int, float] = {}  # The log loss at which each candidate's additions were scored.
         self._recommended: Candidate | None = None
         self._adopted: list[Proposal] = []
-        self._exhausted = self._tried_dense = False
+        self._exhausted = self._tried_dense = self._explaining = False
         self._restarts = self._unchanged = self._observed = self._out = self._found_after = 0
 
     def adopt(self, explained: Explained, folds: int) -> None:
         """Train the explanation next, and grow from it."""
         self._exhausted, self._unchanged = explained.exhausted, 0
-        for origin, model in (("the explanation", explained.start), ("a bolder explanation", explained.bolder)):
-            if model and identity(model.structure) not in self._tries and self._space.admits(model.structure):
-                # Its few constants forget their start, so the folds may begin from it.
+        self.suggest({"the explanation": explained.start, "a bolder explanation": explained.bolder}, folds)
+        self._explaining = False
+
+    def suggest(self, models: Mapping[str, Model | None], folds: int) -> None:
+        """Train these next, in place of any that still wait. They have only a few constants, which forget their
+        start, so the folds may begin from them."""
+        self._adopted, self._explaining = [], True
+        for origin, model in models.items():
+            if model and self._space.admits(model.structure):
                 proposal = Proposal(model.structure, self._seed(), origin, start=model, folds=(model,) * folds)
                 self._adopted.append(replace(proposal, explore=True, thorough=True, worthwhile=math.inf))
 
@@ -111,8 +118,9 @@ class AutoStrategy:
             self._agenda.add(Option(candidate, edit, size, level_of(candidate), math.log(edit.ratio)))
 
     def _opening(self) -> Proposal | None:
-        if self._adopted and self._observed:
-            return self._adopted.pop(0)
+        while self._adopted and self._observed:
+            if identity((proposal := self._adopted.pop(0)).structure) not in self._tries:
+                return proposal
         while self._openings:
             origin, structure = self._openings.pop(0)
             if identity(structure) not in self._tries:
@@ -125,7 +133,9 @@ class AutoStrategy:
         Coloured errors are noise too, once the explanation has found no term that could explain any of them. Any other
         errors end the search only after a much longer time in which neither sparse nor dense models have helped.
         """
-        if self._recommended is None or self._recommended.score is None or self._settings.trials is not None:
+        if self._explaining or self._settings.trials is not None:
+            return False
+        if self._recommended is None or self._recommended.score is None:
             return False
         score = self._recommended.score
         only_noise = score.correlation < WHITE or score.loss < 1e-10
@@ -187,7 +197,7 @@ class AutoStrategy:
             worthwhile = math.inf  # The part may belong elsewhere, and only the model without it can show where.
         origin = f"{move.description} (from {parent.id})"
         others = (edit for edit, _ in parent.moves if edit.description != move.description)
-        additions = tuple(edit for edit in others if isinstance(edit, Idea)) * same_ports(parent.structure, move)
+        additions = passed_on(parent.structure, (edit for edit in others if isinstance(edit, Idea)), move)
         heir = Heir(move.structure, self._seed(), origin, parent.id, parent.model, move, explore=True)
         heir = replace(heir, worthwhile=worthwhile, folds=parent.folds, states=parent.states, additions=additions)
         self._heirs[heir.seed] = heir = replace(heir, level=self._scored_at[parent.id])

@@ -1,6 +1,7 @@
 """The program of a local worker. It takes the problem and then jobs from its standard input, as pickles."""
 
 import ctypes
+import gc
 import os
 import pickle
 import queue
@@ -75,6 +76,7 @@ def main() -> None:
     if sys.platform == "linux":  # Then even a worker that is stopped or stuck ends with its coordinator.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
     line = _Line()
+    gc.set_threshold(50_000)  # Imports and expression graphs make very many objects, and hardly any cycles.
     # This import is slow, so it comes after the heartbeat has begun. It overlaps the coordinator's preparation.
     from graphaug.search.workers.attempt import answer
 

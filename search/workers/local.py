@@ -127,7 +127,7 @@ class _LocalWorker:
 class LocalPool(Pool):
     def __init__(self, count: int) -> None:
         super().__init__()
-        # Until there is a problem, the coordinator needs a core more than the last worker's imports do.
+        # The coordinator needs a core to prepare and to explain, so the last worker starts only after that.
         self._workers = [_LocalWorker(at_once=number < max(count - 1, 1)) for number in range(count)]
 
     @property
@@ -139,7 +139,7 @@ class LocalPool(Pool):
         message = pickle.dumps(problem)
         for worker in self._workers:
             worker.problem = message
-            self._employ(worker)
+            self._employ(worker, spare=self.size > 1 and worker is self._workers[-1])
 
     def close(self) -> None:
         super().close()

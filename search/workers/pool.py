@@ -7,8 +7,6 @@ import queue
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -51,8 +49,6 @@ class Pool(ABC):
         self._training: dict[int, Job] = {}
         self._closed = threading.Event()
         self._all_work = threading.Event()
-        self._all_work.set()
-        self._employed = 0
         self._problem: Problem
 
     @property
@@ -71,14 +67,9 @@ class Pool(ABC):
         """Queue a job. It is given the seconds that are left until `deadline` when a worker takes it."""
         self._waiting.put(_Task(job, deadline))
 
-    @contextmanager
-    def sparing_a_core(self) -> Iterator[None]:
-        """Meanwhile the first worker takes no job, unless it is the only one."""
-        self._all_work.clear()
-        try:
-            yield
-        finally:
-            self._all_work.set()
+    def employ_all(self) -> None:
+        """Until then a spare worker does not start, and leaves its core to the coordinator."""
+        self._all_work.set()
 
     def collect(self, timeout: float) -> Candidate | str | None:
         """A finished candidate, or news for the user, or None if neither comes in time."""
@@ -92,16 +83,16 @@ class Pool(ABC):
 
     def close(self) -> None:
         self._closed.set()
+        self._all_work.set()
 
-    def _employ(self, worker: Worker) -> None:
-        threading.Thread(target=self._serve, args=(worker, not self._employed), daemon=True).start()
-        self._employed += 1
+    def _employ(self, worker: Worker, spare: bool = False) -> None:
+        threading.Thread(target=self._serve, args=(worker, spare), daemon=True).start()
 
-    def _serve(self, worker: Worker, first: bool) -> None:
+    def _serve(self, worker: Worker, spare: bool) -> None:
+        if spare:
+            self._all_work.wait()
         try:
             while not self._closed.is_set() and worker.ready():
-                if first and self.size > 1 and not self._all_work.wait(POLL):
-                    continue
                 try:
                     task = self._waiting.get(timeout=POLL)
                 except queue.Empty:

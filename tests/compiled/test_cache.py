@@ -6,30 +6,37 @@ import numba
 import pytest
 
 from graphaug.compiled import jit
-from graphaug.compiled.warm_up import compile_kernels
-from graphaug.training.noise.warm_up import compile_filters
+from graphaug.compiled.warm_up import Compiler
+from graphaug.training.noise.warm_up import training_compiler
 
 WORK = """
+import graphaug
 from numba.core import event
-from graphaug.compiled.warm_up import compile_kernels
 from graphaug.growth.moves import next_edits
 from graphaug.settings import TrainingSettings
-from graphaug.training.noise.warm_up import compile_filters
+from graphaug.training.noise.warm_up import training_compiler
 from graphaug.training.preparation.prepare import prepare
 from tests.training.systems import oscillator, spring_data
 
-waited = compile_kernels(compile_filters)
+compiler = training_compiler()
+waited = compiler.begin()
 with event.install_recorder("numba:compiler_lock") as loaded:
     problem = prepare(oscillator(), spring_data(cubic=1.0), TrainingSettings(iterations=2))
     assert next_edits(problem, problem.refitted, lambda *_: True, 0)
-print(waited, len(loaded.buffer))
+waited += compiler.finish()
+with event.install_recorder("numba:compiler_lock") as later:
+    data = spring_data(cubic=1.0)
+    model = graphaug.fit(oscillator(), data, structure="S-DP", noise="coloured", iterations=2, progress=False).model
+    model.simulate(data.train[0].u, data.train[0].y, bands=0.95)
+print(waited, len(loaded.buffer), len(later.buffer))
 """
 
 
 def test_a_second_process_waits_for_nothing_and_needs_no_further_kernel(pytestconfig):
-    compile_kernels(compile_filters)
+    compiler = training_compiler()
+    compiler.begin(), compiler.finish()
     done = subprocess.run([sys.executable, "-c", WORK], capture_output=True, text=True, cwd=pytestconfig.rootpath)
-    assert done.stdout.split() == ["0.0", "0"], done.stderr
+    assert done.stdout.split() == ["0.0", "0", "0"], done.stderr
 
 
 @pytest.fixture
@@ -70,8 +77,8 @@ def test_a_change_to_any_file_that_a_kernel_inlines_compiles_it_again(install):
 
 
 def test_the_wait_for_compiling_is_told(install):
-    assert compile_kernels(install(2).task) > 0
-    assert compile_kernels(install(2).task) == 0
+    assert Compiler(later=[install(2).task]).finish() > 0
+    assert Compiler(later=[install(2).task]).finish() == 0
 
 
 def test_a_kernel_works_where_no_cache_can_be_written(monkeypatch):

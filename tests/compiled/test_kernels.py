@@ -10,7 +10,7 @@ from graphaug.compiled import kernels
 from graphaug.compiled.interpreter import write_interpreter
 from graphaug.compiled.program import Program
 from graphaug.compiled.sensitivity import Sensitivity
-from graphaug.compiled.warm_up import compile_kernels
+from graphaug.compiled.warm_up import Compiler
 from graphaug.expression.node import apply, variables
 from graphaug.expression.operations import OPERATIONS
 
@@ -108,7 +108,7 @@ def test_a_processor_with_wider_registers_gets_them():
     builder = ir.IRBuilder(function.append_basic_block())
     write_interpreter(builder, *function.args)
     builder.ret_void()
-    compile_kernels()  # This starts LLVM.
+    Compiler().finish()  # This starts LLVM.
     machine = binding.Target.from_default_triple().create_target_machine(cpu="skylake-avx512", opt=1)
     assert re.search(r"vfmadd\w+pd\s.*zmm", machine.emit_assembly(binding.parse_assembly(str(module))))
 

@@ -8,7 +8,7 @@ import pytest
 from graphaug import Baseline, Block, Structure
 from graphaug.growth.additions import edges
 from graphaug.growth.ideas import Idea
-from graphaug.growth.moves import next_edits, same_ports
+from graphaug.growth.moves import next_edits, passed_on
 from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
 from graphaug.settings import StructureSettings, TrainingSettings
@@ -136,11 +136,14 @@ def test_no_edit_is_kept_that_makes_too_many_parameters(cubic):
 
 def test_a_child_with_the_same_ports_can_take_over_its_parents_additions(cubic):
     step = next(move for move in moves_of(cubic, cubic.refitted) if move.family == "block")
-    assert not same_ports(cubic.refitted.structure, step)
+    ideas = tuple(Idea(0.5, family, "", partial(edges, [])) for family in ("edge", "widen"))
+    assert not passed_on(cubic.refitted.structure, ideas, step)
     parent = train(cubic, step.structure, 0, start=cubic.refitted, move=step).model
     edits = [edit for edit, _ in next_edits(cubic, parent, lambda *_: True, 0)]
     cut = next(edit for edit in edits if edit.family == "drop bypass").move(parent)
-    assert same_ports(parent.structure, cut)
+    assert passed_on(parent.structure, ideas, cut) == ideas
+    gone = next(edit for edit in edits if edit.family == "drop block").move(parent)
+    assert passed_on(parent.structure, ideas, gone) == ideas[:1]
     child, additions = child_of(parent, cut), [Idea(0.5, "edge", "a link", partial(edges, [(ONE, Port("y", 0))]))]
     (taken,) = [
         edit for edit, _ in next_edits(cubic, child, lambda *_: True, 0, inherited=additions) if isinstance(edit, Idea)

@@ -24,7 +24,7 @@ from tests.search.workers.jobs import job, problem
 class World:
     """The strategy, one worker and the clock. A job takes a second, but the one with the id `stuck` never ends."""
 
-    size, training = 1, ()
+    size, training = 0, ()
 
     def __init__(self, proposals, stuck):
         self.now, self.proposals, self.stuck = 0.0, proposals, stuck
@@ -37,6 +37,9 @@ class World:
 
     def observe(self, candidate):
         self.observed.append(candidate.id)
+
+    def employ_all(self):
+        self.size = 1
 
     def submit(self, job, deadline):
         self.queue.append(job.id)
@@ -98,16 +101,19 @@ def test_a_late_run_leaves_out_only_the_work_that_would_take_long(monkeypatch):
 
 
 def test_compiling_is_not_taken_from_the_budget(monkeypatch):
-    clock, deadlines = time.monotonic, []
+    deadlines = []
 
-    def compile_for_an_hour(*_):
-        monkeypatch.setattr("time.monotonic", lambda: clock() + 3600)
-        return 3600.0
+    def compile_for_half_an_hour(*_):
+        clock = time.monotonic
+        monkeypatch.setattr("time.monotonic", lambda: clock() + 1800)
+        return 1800.0
 
     def note_the_time_left(run, coordinator):
+        assert len(run.standings.entries) == 1
         deadlines.append(coordinator.budget.training_ends - time.monotonic())
 
-    monkeypatch.setattr(beginning, "compile_kernels", compile_for_an_hour)
+    monkeypatch.setattr(beginning.Compiler, "begin", compile_for_half_an_hour)
+    monkeypatch.setattr(beginning.Compiler, "finish", compile_for_half_an_hour)
     monkeypatch.setattr(discover, "run_explanation", note_the_time_left)
     result = graphaug.discover(
         baseline(), record(0), sample_time=0.5, time_budget=1000, trials=1, jobs=1, progress=False

@@ -32,7 +32,8 @@ class Smoother:
         moves, reads = (np.nonzero(np.any(part != 0, axis=(0, 1))) for part in (slopes.A, slopes.C))
         rows = np.concatenate([moves[0], count + own, size + reads[0], size + own])
         columns = np.concatenate([moves[1], count + own, reads[1], count + own])
-        parts = slopes.A[:, :, *moves], np.broadcast_to(poles, seen.shape), slopes.C[:, :, *reads], np.ones(seen.shape)
+        moved, read = slopes.A[:, :, moves[0], moves[1]], slopes.C[:, :, reads[0], reads[1]]
+        parts = moved, np.broadcast_to(poles, seen.shape), read, np.ones(seen.shape)
         self._values = _in_lanes(np.concatenate(parts, axis=2))
         # The rows are those of the step F, of the outputs H, and of F transposed.
         numbers, stepping = np.arange(len(rows)), rows < size
