@@ -52,11 +52,11 @@ def blows_up(score: Score) -> bool:
 def _handicap(score: Score) -> float:
     unsettled = max(0.0, score.memory - MEMORY_ALLOWED) / (1 - MEMORY_ALLOWED)
     strayed = 1.0 if score.drift <= DRIFT_ALLOWED else min(1e30, score.drift / DRIFT_ALLOWED)
-    return strayed * DRIFT_ALLOWED ** math.sqrt(unsettled) * (1 + score.wobble)
+    return strayed * DRIFT_ALLOWED ** math.sqrt(unsettled)
 
 
 def ranking_loss(score: Score) -> float:
-    """The validation loss under the noise model, raised for a model that drifts, blows up or wobbles on a new input."""
+    """The validation loss under the noise model, raised for a model that drifts or blows up in a long simulation."""
     return max(score.judged, EXACT) * _handicap(score)
 
 

@@ -57,6 +57,8 @@ class Disturbed:
             swept = sweep(noise, replace(slopes, B=b, D=d), fit.outputs, seen, start)
             whitened = swept.errors[seen] / np.sqrt(swept.variances[seen])[:, None]
             sizes = np.linalg.norm(whitened[:, 1:], axis=0) + 1e-300
+            if not np.isfinite(sizes.sum() + whitened[:, 0].sum()):  # LAPACK would complain on the terminal.
+                return math.inf
             step = np.linalg.lstsq(whitened[:, 1:] / sizes, -whitened[:, 0], rcond=1e-4)[0] / sizes
             if not again:
                 blind = start._replace(shift=start.shift[..., 1:])

@@ -94,6 +94,12 @@ def explain(
         if selection is None:
             return None
         complete = False
+
+        def without_halting() -> None:
+            with suppress(Halt):
+                check(0)
+
+        selection.fitter.meanwhile = without_halting
         with suppress(Halt, np.linalg.LinAlgError):
             _from_nearby(selection, rules, check)
             for leader in selection.rounds():
@@ -199,7 +205,7 @@ class _Writer:
         totals = [float(np.sum(each / noise.spread**2)) for each in squares]
         shares = [total / totals[0] if 0 < totals[0] < math.inf else float(total >= totals[0]) for total in totals]
         rmse = [tuple((np.sqrt(each) * dynamics.normalisation.y.scale).tolist()) for each in squares]
-        steps = tuple(self._step(*row) for row in zip(terms, shares[1:], rmse[1:], strict=True))
+        steps = tuple(self._step(*row) for row in zip(terms, shares[:-1], shares[1:], rmse[1:], strict=True))
         inputs, estimated = dynamics.baseline.signals.inputs, dynamics.baseline.estimated
         shared = [each for each in dynamics.baseline.parameters if not each.fixed]
         rates, outputs = equation_texts(dynamics, model.parameters)
@@ -227,7 +233,7 @@ class _Writer:
     def _remarks(self) -> tuple[str, ...]:
         return () if self._complete else ("The search for steps was cut short. Give it more time or trials.",)
 
-    def _step(self, compared: Term, left: float, rmse: tuple[float, ...]) -> Step:
+    def _step(self, compared: Term, before: float, left: float, rmse: tuple[float, ...]) -> Step:
         account, number = self._account, self._account.terms.index(compared)
         term = account.terms[number]
         indices = {} if term.family == NETWORK else indices_of(self._dynamics, account.terms)[number]
@@ -238,6 +244,9 @@ class _Writer:
             for terms in self._jury.rivals(compared)
         )
         pinned = self._chosen.certainties[compared] > self._selection.prices.dearness / VAGUE**2
+        # That holds the terms' shapes still. With them free, the gain must at least stand clear of zero.
+        pinned = pinned and ("c" not in errors or 2 * (errors["c"] or math.inf) < abs(term.values["c"]))
+        unrivalled = self._selection.has_swapped(compared) and not rivals
         factor = self._dynamics.sample_time if term.family == DELAY else 1.0
         values = {} if term.family == NETWORK else term.values
         return Step(
@@ -246,9 +255,7 @@ class _Writer:
             writes=wording.writes,
             text=wording.sentence(errors),
             removed=1 - left,
-            firm=bool(
-                self._selection.has_swapped(compared) and pinned and not rivals and self._jury.survives(compared)
-            ),
+            firm=bool(pinned and left < before and unrivalled and self._jury.survives(compared)),
             equations=wording.equations,
             constants=tuple(
                 Value(name, value * factor, _scaled(errors.get(name), factor)) for name, value in values.items()

@@ -1,7 +1,7 @@
 """An account, which is a set of terms, fitted by maximum likelihood with the trainer's Levenberg-Marquardt."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -34,7 +34,8 @@ _MOST_SHIFTS = 12
 
 class Fitter:
     """`coloured` says whether errors may get a noise model beyond each output's own size. Fits aim at the misfit by
-    `prices`, which the search keeps current. Errors whose variance is below the `floor` do not count.
+    `prices`, which the search keeps current. Errors whose variance is below the `floor` do not count. `meanwhile` is
+    called before each fit.
     """
 
     def __init__(self, problem: Problem, bench: Bench, coloured: bool, deadline: float | None) -> None:
@@ -42,6 +43,7 @@ class Fitter:
         self.astray, self.floor = ASTRAY, np.zeros(len(problem.refitted.output_names))
         self.prices = Prices(bench.count, len(bench.stretches))
         self.base = problem.refitted.dynamics
+        self.meanwhile: Callable[[], None] = lambda: None
         scaling = self.base.normalisation.y
         self._zero = -scaling.offset / scaling.scale
 
@@ -98,6 +100,7 @@ class Fitter:
         return float(np.sum((other.residuals - fit.residuals) ** 2))
 
     def _fit(self, start: Start, level: int, like: Noise | None, effort: Effort) -> Account | None:
+        self.meanwhile()
         if isinstance(start, Account):
             dynamics, executor = start.dynamics, start.executor
         else:

@@ -15,8 +15,7 @@ class Score:
     model of a problem and long enough to hold the residuals' correlation. `samples` counts the values scored, and
     `correlation` is how many of them are worth one independent value. `drift` is the loss in a long simulation
     of the training data over `loss`; it is infinite if the model blows up. `memory` is the share of a change in the
-    extra states that is left at the end of that simulation. `wobble` is the variance, over `loss`, that the folds of a
-    cross-validation show on a new input.
+    extra states that is left at the end of that simulation.
 
     Where the problem's criterion is prediction, all errors are those of its predictions. `weighted` is `segments` under
     the problem's noise model, and `cost` is `loss` under it; they are empty where that changes nothing.
@@ -31,7 +30,6 @@ class Score:
     memory: float = 0.0
     cost: float | None = None
     weighted: tuple[float, ...] = ()
-    wobble: float = 0.0
 
     @property
     def judged(self) -> float:

@@ -33,7 +33,6 @@ from graphaug.training.validation import (
     memory,
     score,
     summarise,
-    wobble,
 )
 
 # Above this many parameters an iteration of Levenberg-Marquardt, which costs their square, loses to Adam.
@@ -115,8 +114,7 @@ def train(
         return replace(trained, score=replace(trained.score, drift=np.inf), finished=True, notes=notes)
     if trained.finished:
         drifted, kept = drift(problem, trained.model, trained.score.loss), memory(problem, trained.model)
-        unsure = wobble(problem, trained.folds, trained.score.loss) if count else 0.0
-        trained = replace(trained, score=replace(trained.score, drift=drifted, memory=kept, wobble=unsure))
+        trained = replace(trained, score=replace(trained.score, drift=drifted, memory=kept))
     return replace(trained, notes=notes)
 
 

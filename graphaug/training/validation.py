@@ -20,8 +20,6 @@ from graphaug.training.windows import correlation_length, cut
 MOST_SEGMENTS, SEGMENT_VALUES = 20, 40
 # The samples of a long simulation: enough to show a drift, and cheap beside a training.
 LONG_RUN = 50_000
-# The share by which a new input's swings are larger than the training input's.
-FURTHER = 0.25
 # An error of this many deviations of the data is no longer an error of fit.
 BLOWN_UP = 1e3
 # Each prediction needs its own warm-up, so they are made a batch at a time to bound the memory.
@@ -133,24 +131,6 @@ def drift(problem: Problem, model: Model, loss: float) -> float:
     if np.any(np.abs(errors(model, replace(record, u=u))) > BLOWN_UP):
         return np.inf
     return long_run_loss(problem, model) / max(loss, 1e-300)
-
-
-def wobble(problem: Problem, folds: Sequence[Model], loss: float) -> float:
-    """The jackknife variance of the outputs over the validation `loss`, on an input that reaches a little further.
-
-    Held-out samples lie between training samples, so they do not show a curve that swings out just past the data.
-    The input is played backwards, and is made to dwell longer at its extremes.
-    """
-    record = max(problem.train, key=len).part(0, LONG_RUN // 5)
-    warmup, count = folds[0].warmup, len(folds[0].input_names)
-    driven_plainly = count and record.is_plain and len(record) > 2 * warmup
-    if not driven_plainly or problem.steps_ahead or problem.settings.noise == "white":
-        return 0.0
-    later = record.u[warmup:][::-1]
-    harder = np.clip(later + FURTHER * (later - later.mean(axis=0)), later.min(axis=0), later.max(axis=0))
-    new = replace(record, u=np.vstack([record.u[:warmup], harder]))
-    runs = np.clip([errors(model, new) for model in folds], -BLOWN_UP, BLOWN_UP)
-    return (len(folds) - 1) * float(np.mean(np.var(runs[:, ~np.isnan(runs[0])], axis=0))) / max(loss, 1e-300)
 
 
 def memory(problem: Problem, model: Model) -> float:

@@ -96,7 +96,6 @@ def _score_to_json(score: Score) -> dict[str, Any]:
         "correlation": _number(score.correlation),
         "drift": _number(score.drift),
         "memory": _number(score.memory),
-        **({"wobble": _number(score.wobble)} if score.wobble else {}),
         **({} if score.cost is None else {"cost": _number(score.cost), "weighted": [*map(_number, score.weighted)]}),
     }
 
@@ -112,5 +111,4 @@ def _score_from_json(content: dict[str, Any]) -> Score:
         memory=float(content["memory"]),
         cost=float(content["cost"]) if "cost" in content else None,
         weighted=tuple(map(float, content.get("weighted", ()))),
-        wobble=float(content.get("wobble", 0.0)),
     )

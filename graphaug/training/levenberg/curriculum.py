@@ -18,6 +18,8 @@ SHORT_SHARE = 0.4
 # Short training takes this many measured values, from between the fewest and the most samples.
 VALUES, FEWEST_SAMPLES, MOST_SAMPLES = 6000, 1500, 3000
 VALUES_PER_PARAMETER = 20
+# Records usually differ on purpose, so a model that is trained on some may fail on the rest. This many get a window.
+MOST_RECORDS = 12
 
 
 class Schedule:
@@ -52,7 +54,9 @@ class Schedule:
     def _few_samples(self, model: Model) -> int:
         outputs = self._problem.train[0].y.shape[1]
         needed = max(VALUES_PER_PARAMETER * len(model.parameters) // outputs, min(VALUES // outputs, MOST_SAMPLES))
-        return max(FEWEST_SAMPLES, needed, 4 * self._problem.horizons[0])
+        horizons, records = self._problem.horizons, self._problem.train[:MOST_RECORDS]
+        one_of_each = sum(min(len(record), horizons[:2][-1]) for record in records)
+        return max(FEWEST_SAMPLES, needed, 4 * horizons[0], one_of_each)
 
     def _through(self, progress: Progress, stages: Sequence[Stage]) -> Progress:
         for stage in stages:
