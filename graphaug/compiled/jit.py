@@ -1,11 +1,14 @@
 """How kernels are compiled, and cached on disk: beside the source, or in the user's cache if that is read-only."""
 
 import hashlib
+import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numba
@@ -39,10 +42,19 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
 def _cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
     # numba watches only the kernel's own file. It names the cache after the function, so this name watches the rest.
     function.__qualname__ = f"{function.__name__}_{fingerprint(function.__module__)}"
-    try:
+    with suppress(RuntimeError):  # numba found no folder to write in.
         return compiler(function, cache=True, **options)
-    except RuntimeError:  # No folder at all is writable, so every process compiles for itself.
-        return compiler(function, cache=False, **options)
+    with suppress(RuntimeError, OSError):
+        os.environ["NUMBA_CACHE_DIR"] = _temporary_cache().name
+        numba.core.config.reload_config()
+        return compiler(function, cache=True, **options)
+    return compiler(function, cache=False, **options)
+
+
+@cache
+def _temporary_cache() -> TemporaryDirectory[str]:
+    """It lasts as long as this process, whose workers would otherwise each compile again, and on the clock."""
+    return TemporaryDirectory(prefix="graphaug-kernels-", ignore_cleanup_errors=True)
 
 
 def fingerprint(module: str) -> str:

@@ -182,7 +182,8 @@ class Selection:
             for other in [*others[:_BEAM], *([alone] if alone and moved.terms else [])]:
                 self._try(other.finer(moved.substeps), moved, FINE if other.terms else ROUGH)
 
-    def _expand(self, parent: Account) -> None:
+    def _surveyed(self, parent: Account) -> list[Proposal]:
+        """What could be added to an account. The scores of all trial terms also set the prices."""
         scout, proposals = self._scouted(parent)
         self.tried = max(self.tried, scout.tried)
         self._hints[parent.key] = [proposal.terms[0] for proposal in proposals[:20] if proposal.worth > 0]
@@ -190,6 +191,10 @@ class Selection:
             self._calmest = parent.is_structured, scout.dispersion
             self.fitter.prices = self.pool.plain.seen(parent, scout.dispersion, self.fitter.problem.feedback)
             self.pool.reprice(self.fitter.prices)
+        return proposals
+
+    def _expand(self, parent: Account) -> None:
+        proposals = self._surveyed(parent)
         chosen = [each for each in worth_fitting(proposals) if parent.key | set(each.terms) not in self._settled]
         if parent.is_structured and not self.fitter.problem.feedback:
             for_size = {p.terms: p for p in reversed(self._scouted(parent.unwhitened())[1]) if len(p.terms) == 1}

@@ -66,10 +66,10 @@ class Budget:
         last = self._refit_ends - _REFIT_RUNS * self.simulation
         return self._soon(_REFIT_RUNS) if hurried else finite(max(self._soon(_REFIT_RUNS), last))
 
-    @property
-    def noise_deadline(self) -> float:
+    def noise_deadline(self, hurried: bool) -> float:
         """For the noise model of the bands, whose every iteration costs the cube of the states."""
-        return max(time.monotonic() + max(self._least, 2 * _MOMENT), self._refit_ends)
+        soon = time.monotonic() + max(self._least, 2 * _MOMENT)
+        return soon if hurried else max(soon, self._refit_ends)
 
     def evidence_deadline(self, most: float) -> float:
         if not self._affords(_EVIDENCE_RUNS):

@@ -66,8 +66,9 @@ def _result(run: Run, outcome: Outcome) -> Result:
 
 
 def _examine(run: Run, result: Result, chosen: Candidate, outcome: Outcome, evidence_seconds: float) -> Outcome:
-    refitted = _refitted(run, result.model, hurried=outcome.state == "interrupted")
-    with hurrying_from(run.budget.noise_deadline):
+    hurried = outcome.state == "interrupted"
+    refitted = _refitted(run, result.model, hurried)
+    with hurrying_from(run.budget.noise_deadline(hurried)):
         model = with_uncertainty(run.problem, refitted)
         if is_late():
             run.standings.notes.append("Time ran out while the noise was measured, so the model's bands are rough.")

@@ -120,5 +120,5 @@ def _timed(seen: dict[str, Any], results: dict[str, Any], workers: int) -> Timed
         len(candidates),
         losses[0] if losses else None,
         float(1 - training / busy) if busy else None,
-        own + workers * largest_worker,
+        own + (sum(seen["workers"].values()) or workers * largest_worker),
     )

@@ -35,6 +35,17 @@ def watch(folder: Path, launched: float, stop: str | list[str] | None, seen: dic
             return
 
 
+def watch_workers(peaks: dict[str, float]) -> None:
+    """Each worker's peak in MB, where Linux tells it. `getrusage` would count the memory that it was forked with."""
+    while True:
+        time.sleep(10 * POLL)
+        with suppress(OSError, IndexError):
+            for children in Path("/proc/self/task").glob("*/children"):
+                for child in children.read_text().split():
+                    kilobytes = Path("/proc", child, "status").read_text().partition("VmHWM:")[2].split()[0]
+                    peaks[child] = int(kilobytes) * 1024 / 1e6
+
+
 def time_jobs(busy: dict[int, float]) -> None:
     """A job's time at a worker, less its training, is the scoring of edits and the way there and back."""
     from graphaug.search.workers.pool import Pool
@@ -50,8 +61,9 @@ def time_jobs(busy: dict[int, float]) -> None:
 
 
 def main(folder: str, launched: float, stop: str | list[str] | None, jobs_timed: bool, report: str) -> None:
-    seen: dict[str, Any] = {"explanations": [], "busy": {}}
+    seen: dict[str, Any] = {"explanations": [], "busy": {}, "workers": {}}
     threading.Thread(target=watch, args=(Path(folder), launched, stop, seen), daemon=True).start()
+    threading.Thread(target=watch_workers, args=(seen["workers"],), daemon=True).start()
     if jobs_timed:
         time_jobs(seen["busy"])
     with suppress(SystemExit, KeyboardInterrupt):

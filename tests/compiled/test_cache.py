@@ -1,6 +1,8 @@
 import importlib
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
@@ -81,8 +83,25 @@ def test_the_wait_for_compiling_is_told(install):
     assert Compiler(later=[install(2).task]).finish() == 0
 
 
-def test_a_kernel_works_where_no_cache_can_be_written(monkeypatch):
-    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
+@pytest.fixture
+def locators(monkeypatch):
+    """The places where numba may keep its cache. It begins with none."""
+    places = []
+    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", places)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "")
+    return places
+
+
+def test_with_no_home_for_the_cache_workers_share_a_temporary_one(install, locators):
+    locators.append(next(each for name, each in vars(numba.core.caching).items() if "UserProvided" in name))
+    assert install(2).gain() == 2
+    worker = install(2)
+    assert worker.gain() == 2 and worker.gain.stats.cache_hits
+    assert list(Path(os.environ["NUMBA_CACHE_DIR"]).rglob("*gain*.nbc"))
+
+
+def test_a_kernel_works_where_no_cache_can_be_written(locators):
 
     def double(x):
         return 2 * x

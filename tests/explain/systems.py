@@ -81,8 +81,8 @@ def explained(baseline, data, step=STEP, noise="auto", **search):
     return explain(*_posed(baseline, data, step, search, noise)).explanation
 
 
-def begun(baseline, data):
-    return begin(*_posed(baseline, data, STEP, {}), lambda fits: None)
+def begun(baseline, data, step=STEP):
+    return begin(*_posed(baseline, data, step, {}), lambda fits: None)
 
 
 def value(text, **at):

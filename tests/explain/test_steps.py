@@ -5,8 +5,9 @@ import pytest
 from scipy.signal import lfilter
 
 from graphaug import Baseline
+from graphaug.explain import explaining
 from graphaug.explain.telling import tell
-from tests.explain.systems import explained, integrated, levels, noisy, spring, spring_data, tank, told, value
+from tests.explain.systems import begun, explained, integrated, levels, noisy, spring, spring_data, tank, told, value
 
 
 @pytest.mark.parametrize(
@@ -132,3 +133,31 @@ def test_what_is_forbidden_is_never_told():
     data = spring_data(lambda q, v, force: -0.03 * q**3)
     assert told(explained(spring(), data)) == [("term", ("q",), ("v",))]
     assert all("v" not in step.writes for step in explained(spring(), data, exact=["v", "q", "force"]).steps)
+
+
+def test_a_store_that_runs_over_hard_gets_its_brim():
+    u = levels(900, 30, 0.2, 1.5)
+
+    def rates(x, valve):
+        return [(2 * valve - x[0]) / 3 - 4 * max(x[0] - 2.0, 0), (x[0] - x[1]) / 2]
+
+    tanks = Baseline.continuous(
+        lambda x, u, p: [(2 * u[0] - x[0]) / p.first, (x[0] - x[1]) / p.second],
+        lambda x, u, p: [x[1]],
+        states=["upper", "lower"],
+        inputs=["valve"],
+        outputs=["gauge"],
+        parameters={"first": 2.5, "second": 2.4},
+    )
+    selection = begun(tanks, (u, noisy(integrated(rates, [1, 1], u, 0.2)[:, 1], 0.003)), 0.2)
+    selection._try_brims(selection.best)
+    (brim,) = selection.best.terms
+    assert [signal.text for signal in brim.reads] == ["upper"]
+    assert brim.values["a"] == pytest.approx(2, rel=0.05) and brim.values["c"] < -2
+
+
+def test_a_step_whose_gain_could_be_zero_is_not_firm(monkeypatch):
+    exact = explaining.standard_errors
+    monkeypatch.setattr(explaining, "standard_errors", lambda *given: exact(*given) + 0.5)
+    (step,) = explained(spring(), spring_data(lambda q, v, force: -0.7 * q**3)).steps
+    assert step.reads == ("q",) and not step.firm

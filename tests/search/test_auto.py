@@ -7,12 +7,16 @@ import graphaug
 from graphaug import Baseline
 from graphaug.data.record import Dataset, Record
 from graphaug.search.candidate import Candidate
+from graphaug.search.running.job import Job, run_job
 from graphaug.search.space.space import Space
 from graphaug.search.strategies.auto import AutoStrategy
 from graphaug.settings import SearchSettings, StructureSettings
+from graphaug.structure.catalogue import named
 from graphaug.structure.summary import corrections, nonlinear
 from graphaug.studies.cost import plants
+from graphaug.training.starting import fresh_model
 from graphaug.training.trained import Score
+from tests.search.workers.jobs import problem
 from tests.training.systems import NOISE, STEP, integrate, oscillator, spring_data
 
 
@@ -87,3 +91,16 @@ def test_a_large_model_gets_a_dense_start_only_when_nothing_else_is_left():
         Candidate(0, alone.structure, "complete", 3, 0.0, 0, "", score=Score(1.0, (1.0,), (1.0,), 99, 9.0))
     )
     assert strategy.propose(None).origin == "a dense start"
+
+
+def test_only_the_newest_draft_of_the_explanation_is_trained():
+    alone = problem().refitted
+    signals, settings = alone.structure.signals, SearchSettings()
+    strategy = AutoStrategy(Space(signals, 2, settings, StructureSettings()), settings)
+    strategy.observe(run_job(problem(), Job(0, strategy.propose(None))))
+    for name in ("S-SP", "S-DP"):
+        draft = fresh_model(problem(), replace(alone.dynamics, structure=named(name, signals)), 0)
+        strategy.suggest({name: draft}, folds=0)
+    first, second = strategy.propose(None), strategy.propose(None)
+    assert (first.origin, first.start) == ("S-DP", draft)
+    assert second.origin != "S-SP"

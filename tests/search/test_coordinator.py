@@ -100,6 +100,12 @@ def test_a_late_run_leaves_out_only_the_work_that_would_take_long(monkeypatch):
     assert not slow.allows_refit and slow.evidence_deadline(5.0) == 9.5
 
 
+def test_after_ctrl_c_the_noise_model_does_not_get_the_rest_of_the_budget(monkeypatch):
+    monkeypatch.setattr("time.monotonic", lambda: 100.0)
+    budget = Budget(0.0, 600.0)
+    assert budget.noise_deadline(hurried=True) < 102 and 580 < budget.noise_deadline(hurried=False) < 600
+
+
 def test_compiling_is_not_taken_from_the_budget(monkeypatch):
     deadlines = []
 
@@ -122,6 +128,6 @@ def test_compiling_is_not_taken_from_the_budget(monkeypatch):
 
 
 def test_a_noise_model_that_is_cut_short_is_told(monkeypatch):
-    monkeypatch.setattr(Budget, "noise_deadline", 0.0)
+    monkeypatch.setattr(Budget, "noise_deadline", lambda *_: 0.0)
     result = graphaug.fit(baseline(), record(0), sample_time=0.5, iterations=1, progress=False)
     assert "bands are rough" in result.notes[-1] and result.model.uncertainty is not None

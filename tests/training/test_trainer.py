@@ -14,6 +14,7 @@ from graphaug.structure.catalogue import named
 from graphaug.structure.ports import Edge, Port
 from graphaug.training.levenberg import curriculum, normal_equations
 from graphaug.training.levenberg.descent import simulate_windows
+from graphaug.training.levenberg.stage import Progress
 from graphaug.training.preparation.prepare import prepare
 from graphaug.training.starting import fresh_model
 from graphaug.training.trainer import refit, train
@@ -190,3 +191,11 @@ def test_a_deadline_leaves_time_for_the_longest_windows(monkeypatch):
     monkeypatch.setattr("time.monotonic", lambda: float(next(ticks)))
     train(problem, named("S-DP", problem.refitted.structure.signals), 0, deadline=25.0)
     assert iterations[0] is not None and iterations[-1] is None
+
+
+def test_short_training_sees_every_one_of_several_long_records():
+    records = tuple(spring_record(600, seed, cubic=1.0) for seed in range(10))
+    data = Dataset(records, STEP, records[:1])
+    problem = replace(prepare(oscillator(), data, TrainingSettings(iterations=1)), horizons=(150, 600))
+    early = curriculum.Schedule(problem, None).short(Progress(problem.refitted), warm=True)
+    assert set(early.fit.windows.record) == set(range(10))

@@ -145,9 +145,9 @@ def lag(gain=1.5):
     )
 
 
-def loop(control, pole=0.9, samples=4000):
+def loop(control, pole=0.9, samples=4000, disturbed=0.2):
     rng = np.random.default_rng(0)
-    disturbance = lfilter([0.2], [1, -0.9], rng.normal(size=samples))
+    disturbance = lfilter([disturbed], [1, -0.9], rng.normal(size=samples))
     x, rows = 0.0, []
     for target, own in zip(np.repeat(rng.normal(size=samples // 40), 40), disturbance, strict=True):
         y = x + own + 0.005 * rng.normal()
@@ -165,6 +165,13 @@ def test_feedback_is_seen_and_leaves_the_gain_right():
     assert plain.refitted.parameters[1] < 1.4
     assert not prepared(lag(), loop(0.0), 1.0).feedback
     assert not prepared(oscillator(), spring_record(1000, 0, cubic=2.0)).feedback
+
+
+@pytest.mark.parametrize(("disturbed", "whitened"), [(0.2, True), (0.02, False)])
+def test_under_feedback_networks_are_whitened_only_if_the_disturbance_is_large(disturbed, whitened):
+    problem = prepared(lag(), loop(2.0, disturbed=disturbed), 1.0)
+    assert problem.feedback and problem.loss.coloured
+    assert problem.learned_loss.coloured == whitened
 
 
 def test_an_integrator_under_a_disturbance_is_judged_by_prediction():

@@ -33,6 +33,8 @@ VALUES, FEWEST_SAMPLES, UNTRACED_SAMPLES = 4000, 800, 500
 CHECKED_STEPS = 32
 # The filter runs for this many training windows at a time, so that it has forgotten its start for most of them.
 STRETCH = 5
+# The filter costs the square of the states or more, for 16 windows at once. Past this many, its windows are short.
+MANY_STATES = 30
 
 
 def with_uncertainty(problem: Problem, model: Model, coloured: bool = False) -> Model:
@@ -56,10 +58,11 @@ def with_uncertainty(problem: Problem, model: Model, coloured: bool = False) -> 
 
 def _noise(problem: Problem, model: Model, samples: int) -> tuple[NoiseModel, Array]:
     """The noise model, and its shortfalls in prediction."""
-    fit = settled(model, problem.train, problem.horizons[-1], samples, problem.loss, iterations=1)
+    total, count = sum(map(len, problem.train)), model.structure.state_count
+    horizon = problem.horizons[0 if count > MANY_STATES else -1]
+    fit = settled(model, problem.train, horizon, samples, problem.loss, iterations=1)
     windows, units = replace(fit.windows, weights=None, colour=None), model.dynamics.normalisation
     errors, seen, zero = windows.errors(fit.outputs), windows.observed, -units.y.offset / units.y.scale
-    total, count = sum(map(len, problem.train)), model.structure.state_count
     freed = fit.freed + min(len(model.parameters) * windows.length.sum() / total, fit.count / 2)
     found = estimate_noise(windows, errors, zero=zero, freed=freed)
     counts, level = np.maximum(seen.sum(axis=(0, 1)), 1), np.where(seen, fit.outputs - zero, 0.0) ** 2

@@ -43,6 +43,18 @@ def test_a_worker_that_dies_or_hangs_costs_one_retry(monkeypatch):
     assert set(psutil.Process().children()) <= others
 
 
+def test_the_last_worker_leaves_its_core_to_the_coordinator_until_it_is_employed():
+    others = set(psutil.Process().children())
+    with closing(LocalPool(2)) as pool:
+        pool.begin(problem())
+        for number in range(3):
+            pool.submit(job(number), None)
+        collect(pool, 3)
+        assert len(set(psutil.Process().children()) - others) == 1
+        pool.employ_all()
+        wait_for(lambda: len(set(psutil.Process().children()) - others) == 2)
+
+
 def test_a_worker_that_cannot_start_ends_the_search_with_a_message(monkeypatch):
     monkeypatch.setattr(local, "_PROGRAM", "raise SystemExit(3)")
     with closing(LocalPool(1)) as pool, pytest.raises(TrainingError, match="could not be started"):
