@@ -143,8 +143,10 @@ class Linearised:
 
     def effects(self, trials: Sequence[tuple[Direction, Array]]) -> Array:
         """(rows, trials): exactly how the residuals move with each feature, once the rest has adapted."""
-        parts = [self._effects(trials[first : first + WIDTH]) for first in range(0, len(trials), WIDTH)]
-        return np.concatenate(parts, axis=1)
+        effects = np.empty((len(self._parameters), len(trials)))
+        for first in range(0, len(trials), WIDTH):
+            effects[:, first : first + WIDTH] = self._effects(trials[first : first + WIDTH])
+        return effects
 
     def _effects(self, trials: Sequence[tuple[Direction, Array]]) -> Array:
         """Of at most WIDTH trials. Only the rows of [f; h] that they move are carried."""

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import takewhile
 
 from graphaug.arrays import Array
 from graphaug.errors import InputError
@@ -68,26 +69,36 @@ def describe(structure: Structure) -> str:
 
 @dataclass(frozen=True)
 class _Pattern:
-    """(source, target) pairs that are `direct` or pass a `learned` block, and what each block gives each target."""
+    """The (source, target) pairs that are `direct`, and what each learned block reads for each target."""
 
     direct: _Pairs
-    learned: _Pairs
     functions: frozenset[tuple[frozenset[Port], Port]]
+
+    @cached_property
+    def learned(self) -> dict[Port, frozenset[Port]]:
+        """Each target's sources through any block. As pairs, those of a large dense model would take megabytes."""
+        sources: dict[Port, frozenset[Port]] = {}
+        for reads, target in self.functions:
+            sources[target] = sources[target] | reads if target in sources else reads
+        return sources
 
     @property
     def size(self) -> int:
-        return len(self.direct) + len(self.learned)
+        return len(self.direct) + sum(map(len, self.learned.values()))
 
     def is_in(self, other: "_Pattern") -> bool:
-        return (self.direct <= other.direct and self.learned <= other.learned) and all(
+        return self.direct <= other.direct and all(
             any(target == theirs and reads <= more for more, theirs in other.functions)
             for reads, target in self.functions
         )
 
     def fits(self, other: "_Pattern") -> bool:
         """Whether `other` can do all that this can. A learned function takes in direct edges and offsets."""
-        offsets = {(ONE, target) for _, target in other.functions}
-        return self.learned <= other.learned and self.direct - other.direct - offsets <= other.learned
+        theirs = other.learned
+        return all(reads <= theirs.get(target, frozenset()) for target, reads in self.learned.items()) and all(
+            target in theirs and (source == ONE or source in theirs[target])
+            for source, target in self.direct - other.direct
+        )
 
 
 def _pattern(signals: Signals, edges: list[Edge], extra: list[int]) -> _Pattern:
@@ -102,7 +113,7 @@ def _pattern(signals: Signals, edges: list[Edge], extra: list[int]) -> _Pattern:
     rows = [(edge.source, target) for edge in edges if not edge.target.learned for target in moved(edge.target)]
     functions = frozenset((reads[source.block], target) for source, target in rows if source.learned)
     direct = frozenset((new, target) for source, target in rows if not source.learned for new in moved(source))
-    return _Pattern(direct, frozenset((source, target) for ends, target in functions for source in ends), functions)
+    return _Pattern(direct, functions)
 
 
 def _own_equation(name: str, pattern: _Pattern, signals: Signals) -> _Pattern:
@@ -159,7 +170,10 @@ def _rivals(structure: Structure, extra: int, upstream: int) -> Iterator[tuple[s
 def _name(structure: Structure) -> str | None:
     edges, extra, upstream = _extra_states(structure)
     pattern = _pattern(structure.signals, edges, extra)
+    # Each learned structure that has a name has a block that reads all the states.
+    dense = any(len(reads) >= len(structure.signals.states) for reads, _ in pattern.functions)
     rivals = _rivals(structure, len(extra), upstream)
+    rivals = rivals if dense else takewhile(lambda rival: rival[0] == "baseline", rivals)
     matches = [name for name, other in rivals if other.is_in(pattern) and pattern.fits(other)]
     # On a very small baseline two names can have one pattern.
     return structure.name if structure.name in matches else next(iter(matches), None)
