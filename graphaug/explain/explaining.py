@@ -196,7 +196,7 @@ class _Writer:
         self._unit, self._complete = unit, complete
         self._account, self._dynamics = finished.account, finished.account.dynamics
         dispersion = max(1.0, selection.prices.dispersion) if chosen.is_structured else 1.0
-        self._errors = standard_errors(selection.fitter, finished.account, dispersion)
+        self._errors = standard_errors(selection.fitter, finished, dispersion)
         self._jury = Jury(chosen, selection.pool, selection.anatomy)
 
     def explanation(self, order: Order) -> Explanation:
@@ -205,7 +205,8 @@ class _Writer:
         totals = [float(np.sum(each / noise.spread**2)) for each in squares]
         shares = [total / totals[0] if 0 < totals[0] < math.inf else float(total >= totals[0]) for total in totals]
         rmse = [tuple((np.sqrt(each) * dynamics.normalisation.y.scale).tolist()) for each in squares]
-        steps = tuple(self._step(*row) for row in zip(terms, shares[:-1], shares[1:], rmse[1:], strict=True))
+        helps = [shares[-1] < before for before in shares[:-1]]  # If only together with the steps after it.
+        steps = tuple(self._step(*row) for row in zip(terms, helps, shares[1:], rmse[1:], strict=True))
         inputs, estimated = dynamics.baseline.signals.inputs, dynamics.baseline.estimated
         shared = [each for each in dynamics.baseline.parameters if not each.fixed]
         rates, outputs = equation_texts(dynamics, model.parameters)
@@ -233,7 +234,7 @@ class _Writer:
     def _remarks(self) -> tuple[str, ...]:
         return () if self._complete else ("The search for steps was cut short. Give it more time or trials.",)
 
-    def _step(self, compared: Term, before: float, left: float, rmse: tuple[float, ...]) -> Step:
+    def _step(self, compared: Term, helps: bool, left: float, rmse: tuple[float, ...]) -> Step:
         account, number = self._account, self._account.terms.index(compared)
         term = account.terms[number]
         indices = {} if term.family == NETWORK else indices_of(self._dynamics, account.terms)[number]
@@ -255,7 +256,7 @@ class _Writer:
             writes=wording.writes,
             text=wording.sentence(errors),
             removed=1 - left,
-            firm=bool(pinned and left < before and unrivalled and self._jury.survives(compared)),
+            firm=bool(pinned and helps and unrivalled and self._jury.survives(compared)),
             equations=wording.equations,
             constants=tuple(
                 Value(name, value * factor, _scaled(errors.get(name), factor)) for name, value in values.items()

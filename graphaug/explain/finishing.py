@@ -119,10 +119,19 @@ def _on_all(fitter: Fitter, account: Account, floor: Array, records: Sequence[Re
     return wider, wider.fit(fitted.start, fitted.level, fitted.noise) or fitted
 
 
-def standard_errors(fitter: Fitter, account: Account, dispersion: float) -> Array:
+def standard_errors(fitter: Fitter, finished: Finished, dispersion: float) -> Array:
     """Of every parameter. Correlated errors are allowed for, however the account was fitted."""
-    windows = fitter.noise_of(account.fit, coloured=True).windows
-    return errors_of(information_of(account.executor, account.fit, windows) / dispersion, len(account.physical))
+
+    def of(account: Account) -> Array:
+        windows = fitter.noise_of(account.fit, coloured=True).windows
+        return errors_of(information_of(account.executor, account.fit, windows) / dispersion, len(account.physical))
+
+    errors = of(finished.account)
+    if np.isfinite(errors).all() or finished.account.fit.windows.u.shape[1] <= fitter.bench.length(0):
+        return errors
+    # On long windows of a chaotic plant, one direction drowns all others in round-off. Short ones give a bound.
+    short = fitter.fit(replace(finished.account.start, path=fitter.bench.path_of(finished.model)), 0, None)
+    return errors if short is None else np.where(np.isfinite(errors), errors, of(short))
 
 
 class Order(NamedTuple):

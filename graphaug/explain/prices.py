@@ -131,7 +131,11 @@ class Prices:
 
 def strain(account: Account) -> float:
     """The cost of physical parameters that are far from the user's values."""
+    return float(strains(account).sum())
+
+
+def strains(account: Account) -> Array:
     nominal = np.array([parameter.nominal for parameter in account.dynamics.baseline.estimated])
     ratios = account.physical[nominal != 0] / nominal[nominal != 0]
     folds = np.log(np.maximum(ratios, 1e-9)) / USUAL_MISTAKE
-    return float(np.minimum(4 * np.log1p(folds**2), MOST_STRAIN).sum())
+    return np.minimum(4 * np.log1p(folds**2), MOST_STRAIN)

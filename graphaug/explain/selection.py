@@ -17,7 +17,7 @@ from graphaug.explain.library.anatomy import Anatomy
 from graphaug.explain.library.terms import Term
 from graphaug.explain.networks import networks
 from graphaug.explain.pool import NEAR, Key, Pool
-from graphaug.explain.prices import CHANCE, Prices
+from graphaug.explain.prices import CHANCE, MOST_STRAIN, Prices, strains
 from graphaug.explain.proposals import Proposal, Scout, worth_fitting
 from graphaug.explain.responses import Linearised
 from graphaug.explain.rules import Rules
@@ -81,7 +81,8 @@ class Selection:
         """Whether other terms have been sought in its place, if the rest can be simulated without it."""
         best = self.best.key
         diverges = best in self._pruned and best - {term} not in self.pool
-        return diverges or any(term not in key and key <= best for key in self._hints)
+        swapped = self._swap_will_do(term) and (best, term) in self._swapped
+        return diverges or swapped or any(term not in key and key <= best for key in self._hints)
 
     def adopt(self, start: Start) -> None:
         """Take in an account that was found on other windows of the same stretches."""
@@ -120,12 +121,17 @@ class Selection:
     def _awaits_swap(self, term: Term) -> bool:
         return len(term.texts) == 1 and (self.best.key, term) not in self._swapped
 
+    def _swap_will_do(self, term: Term) -> bool:
+        """For one of many terms that leave only noise, `_swap` scores better than a search without it, as its states
+        still follow the data. Not so if a term has taken over the work of a physical parameter."""
+        best = self.best
+        sound = not best.is_structured and bool(np.all(strains(best) < MOST_STRAIN))
+        return sound and len(best.terms) > _FEW_TERMS and len(term.texts) == 1
+
     def _next_parent(self) -> Account | None:
         """The best, the frontier, the best with one term less, which swaps that term, and then the runners-up."""
         best = self.best
-        # Without one of many terms that leave only noise, `_swap` scores better, as its states still follow the data.
-        spared = len(best.terms) > _FEW_TERMS and not best.is_structured
-        shorter = (best.key - {t} for t in best.terms if not (t.is_hold or (spared and len(t.texts) == 1)))
+        shorter = (best.key - {term} for term in best.terms if not (term.is_hold or self._swap_will_do(term)))
         for key in (best.key, self.pool.frontier.key, *shorter):
             if key in self.pool and (key not in self._hints or (key == best.key and key not in self._settled)):
                 return self.pool[key]

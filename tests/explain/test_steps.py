@@ -161,3 +161,37 @@ def test_a_step_whose_gain_could_be_zero_is_not_firm(monkeypatch):
     monkeypatch.setattr(explaining, "standard_errors", lambda *given: exact(*given) + 0.5)
     (step,) = explained(spring(), spring_data(lambda q, v, force: -0.7 * q**3)).steps
     assert step.reads == ("q",) and not step.firm
+
+
+def test_three_clear_defects_are_all_firm_and_none_takes_over_a_parameter():
+    def missing(q, v, force):
+        return np.clip(force, -4, 4) - force - 1.5 * q**3 - 0.4 * v * abs(v)
+
+    geared = Baseline.continuous(
+        lambda x, u, p: [x[1], p.gain * u[0] - p.k * x[0] - p.c * x[1]],
+        lambda x, u, p: [x[0]],
+        states=["q", "v"],
+        inputs=["force"],
+        outputs=["position"],
+        parameters={"gain": 1.1, "k": 3.0, "c": 0.8},
+    )
+    explanation = explained(geared, spring_data(missing, 1500))
+    assert sorted((step.reads, step.firm) for step in explanation.steps) == [((n,), True) for n in ("force", "q", "v")]
+    assert explanation.physical_parameters == pytest.approx({"gain": 1, "k": 4, "c": 1}, rel=0.03)
+
+
+def test_a_chaotic_plant_gets_standard_errors_that_hold():
+    def known(x, s, r, b):
+        return [s * (x[1] - x[0]), r * x[0] - x[1], x[0] * x[1] - b * x[2]]
+
+    x = integrated(lambda x, _: np.add(known(x, 10, 28, 8 / 3), [0, -x[0] * x[2], 0]), [-8, 7, 27], range(3000), 0.01)
+    lorenz = Baseline.continuous(
+        lambda x, u, p: known(x, p.s, p.r, p.b),
+        lambda x, u, p: x,
+        states=["x", "y", "z"],
+        outputs=["X", "Y", "Z"],
+        parameters={"s": 8.0, "r": 25.0, "b": 2.0},
+    )
+    (step,) = explained(lorenz, (None, noisy(x, 0.08)), 0.01).steps
+    (gain,) = step.constants
+    assert step.firm and abs(gain.value + 1) < 3 * gain.standard_error < 0.02
