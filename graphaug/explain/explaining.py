@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -47,6 +48,10 @@ LONG_ENOUGH = 800
 FINEST = 0.02
 # A gain that is known to no better than this share of itself does not pin its formula down.
 VAGUE = 0.25
+# A parameter that ends this many times too large or too small is no longer the user's.
+DISPLACED = 10.0
+# A formula of slightly the wrong shape leaves up to this share of what it removes.
+SHADOW = 0.1
 # Enough for three or four terms.
 NEARBY_FITS = 70
 
@@ -121,8 +126,9 @@ def explain(
         white = not chosen.is_structured or explanation.scant
         if white and chaotic and not (problem.steps_ahead or explanation.scant):
             remark = (
-                "Even so, a long free run loses the data, as it does on a chaotic plant, so the candidates' validation "
-                f"errors say little. Set steps_ahead = {selection.fitter.bench.length(0)} to rank them by prediction."
+                "Even so, a free run loses the data, as it does on a chaotic plant or from an uncertain first state. "
+                "So the candidates' validation errors say little. Give the start if you know it, or set steps_ahead = "
+                f"{selection.fitter.bench.length(0)} to rank them by prediction."
             )
             explanation = replace(explanation, remarks=(*explanation.remarks, remark))
         cheapest = next(iter(selection.pool))
@@ -200,19 +206,19 @@ class _Writer:
         self._jury = Jury(chosen, selection.pool, selection.anatomy)
 
     def explanation(self, order: Order) -> Explanation:
-        terms, squares, _ = order
+        terms, squares, _, idle = order
         model, dynamics, noise = self._finished.model, self._dynamics, self._chosen.noise
         totals = [float(np.sum(each / noise.spread**2)) for each in squares]
         shares = [total / totals[0] if 0 < totals[0] < math.inf else float(total >= totals[0]) for total in totals]
         rmse = [tuple((np.sqrt(each) * dynamics.normalisation.y.scale).tolist()) for each in squares]
-        helps = [shares[-1] < before for before in shares[:-1]]  # If only together with the steps after it.
+        helps = [number < len(terms) - idle for number in range(len(terms))]
         steps = tuple(self._step(*row) for row in zip(terms, helps, shares[1:], rmse[1:], strict=True))
         inputs, estimated = dynamics.baseline.signals.inputs, dynamics.baseline.estimated
         shared = [each for each in dynamics.baseline.parameters if not each.fixed]
         rates, outputs = equation_texts(dynamics, model.parameters)
         return Explanation(
             model=model,
-            steps=steps,
+            steps=_beside_doubts(steps),
             parameters=len(estimated) + sum(len(term.constants) for term in self._account.terms),
             extra_states=dynamics.structure.extra_states,
             validation_rmse=self._finished.validation_rmse,
@@ -232,7 +238,21 @@ class _Writer:
         )
 
     def _remarks(self) -> tuple[str, ...]:
-        return () if self._complete else ("The search for steps was cut short. Give it more time or trials.",)
+        cut_short = () if self._complete else ("The search for steps was cut short. Give it more time or trials.",)
+        return (*self._displaced, *cut_short)
+
+    @cached_property
+    def _displaced(self) -> list[str]:
+        """On each parameter that the steps have taken far from both the user's value and the baseline's refit."""
+        estimated, refitted = self._dynamics.baseline.estimated, self._selection.fitter.problem.refitted.parameters
+        rows = zip(estimated, self._account.physical.tolist(), refitted.tolist(), self._errors, strict=False)
+        return [
+            f"These steps need {each.name} = {value:.3g}, where you have {each.nominal:.3g}. They may have taken over "
+            "its work, or changed what it means."
+            for each, value, alone, error in rows
+            if self._account.terms and each.nominal and abs(value) > 3 * error
+            if not any(abs(other) / DISPLACED < abs(value) < abs(other) * DISPLACED for other in (each.nominal, alone))
+        ]
 
     def _step(self, compared: Term, helps: bool, left: float, rmse: tuple[float, ...]) -> Step:
         account, number = self._account, self._account.terms.index(compared)
@@ -247,7 +267,7 @@ class _Writer:
         pinned = self._chosen.certainties[compared] > self._selection.prices.dearness / VAGUE**2
         # That holds the terms' shapes still. With them free, the gain must at least stand clear of zero.
         pinned = pinned and ("c" not in errors or 2 * (errors["c"] or math.inf) < abs(term.values["c"]))
-        unrivalled = self._selection.has_swapped(compared) and not rivals
+        unrivalled = self._selection.has_swapped(compared) and not (rivals or self._displaced)
         factor = self._dynamics.sample_time if term.family == DELAY else 1.0
         values = {} if term.family == NETWORK else term.values
         return Step(
@@ -272,6 +292,13 @@ class _Writer:
 
     def _brief(self, term: Term) -> str:
         return self._wording(term, extra_state_names(self._dynamics.baseline.signals, term.family.states)).brief
+
+
+def _beside_doubts(steps: Sequence[Step]) -> tuple[Step, ...]:
+    """A small step may only mend the shape of a far larger one, so it is firm only if that is."""
+    gains = np.diff([0.0, *(step.removed for step in steps)]).tolist()
+    doubted = max((gain for gain, step in zip(gains, steps, strict=True) if not step.firm), default=0.0)
+    return tuple(replace(s, firm=s.firm and gain >= SHADOW * doubted) for gain, s in zip(gains, steps, strict=True))
 
 
 def _finite(value: Array | float) -> float | None:

@@ -136,12 +136,13 @@ def standard_errors(fitter: Fitter, finished: Finished, dispersion: float) -> Ar
 
 class Order(NamedTuple):
     """`squares` are each output's mean squared error with no term, and then with each further one. `fits` are the
-    accounts in between, or None where one diverges.
+    accounts in between, or None where one diverges. The last `idle` terms lower no error in validation.
     """
 
     terms: list[Term]
     squares: list[Array]
     fits: list[Account | None]
+    idle: int = 0
 
 
 def ordered(fitter: Fitter, account: Account) -> Order:
@@ -179,7 +180,7 @@ def in_validation(fitter: Fitter, order: Order, finished: Finished) -> Order:
     """With the errors of validation, as all models' are given, unless those say more of the run than of the steps.
 
     Windows start afresh from the data, and so hide much of a poor model's error. But a chaotic or disturbed plant
-    leaves even the true model in a free run.
+    leaves even the true model in a free run, and the held-out samples may miss where a step acts.
     """
     problem, scale = fitter.problem, finished.model.dynamics.normalisation.y.scale
     last = (np.array(finished.validation_rmse) / scale) ** 2
@@ -194,4 +195,8 @@ def in_validation(fitter: Fitter, order: Order, finished: Finished) -> Order:
     for number in range(1, len(squares) - 1):
         own = squares[number] if weights @ squares[number] < weights @ squares[number - 1] else squares[number - 1]
         squares[number] = own if weights @ own > weights @ last else last
-    return order._replace(squares=squares) if weights @ last <= weights @ squares[0] else order
+    totals = np.array(squares) @ weights
+    order = order._replace(idle=int(np.sum(totals[:-1] <= totals[-1])))
+    removed, in_windows = (1 - weights @ each[-1] / (weights @ each[0]) for each in (squares, order.squares))
+    telling = np.all(np.diff(totals) < 0) and removed >= in_windows / 2
+    return order._replace(squares=squares) if telling else order

@@ -29,7 +29,8 @@ class Problem:
     `refitted` is the baseline alone with its parameters fitted to `train`; it carries the baseline, the normalisation,
     the sample time and the warm-up. `horizons` are the growing window lengths. Under cross-validation `validation` is
     empty, and `folds[r][k]` is the fold that holds out sample k of training record r, or -1. `whole` is the training
-    data with what was held out of it put back, and is empty if nothing was.
+    data with what was held out of it put back, and is empty if nothing was. That is the records' ends, unless it
+    is `in_blocks`.
 
     The `outliers` are missing from all these records. `feedback` says that the inputs react to the outputs' noise,
     and `followed` that the physics follows the data in a free run all the same.
@@ -44,6 +45,7 @@ class Problem:
     horizons: tuple[int, ...]
     folds: tuple[Array, ...] = ()
     whole: tuple[Record, ...] = ()
+    in_blocks: bool = False
     notes: tuple[str, ...] = ()
     outliers: tuple[Outlier, ...] = ()
     feedback: bool = False

@@ -63,6 +63,8 @@ def train(
     """
     structure = timed(structure, problem.timing)
     dynamics = replace(problem.refitted.dynamics, structure=structure)
+    if start is not None:  # The explanation may have found terms so fast that they need finer steps.
+        dynamics = replace(dynamics, substeps=max(dynamics.substeps, start.dynamics.substeps))
     optimiser, notes = choose_optimiser(dynamics.baseline, structure, problem.settings)
     try:
         check_trainable(dynamics, optimiser)

@@ -22,6 +22,8 @@ MOST_SEGMENTS, SEGMENT_VALUES = 20, 40
 LONG_RUN = 50_000
 # An error of this many deviations of the data is no longer an error of fit.
 BLOWN_UP = 1e3
+# A change in a state is forgotten if less than this share of it outlasts the record.
+FORGOTTEN = 0.05
 # Each prediction needs its own warm-up, so they are made a batch at a time to bound the memory.
 _BATCH_SAMPLES = 100_000
 
@@ -90,7 +92,7 @@ def summarise(problem: Problem, model: Model, parts: Sequence[Array]) -> Score:
         squares = joined**2
         rmse = np.sqrt(squares.sum(axis=0) / np.maximum(observed.sum(axis=0), 1)) * model.dynamics.normalisation.y.scale
         values, weighted = squares[observed], _weighted(problem, model, parts)
-        correlation = correlation_length((joined if weighted is None else weighted)[None])
+        correlation = correlation_length((joined if weighted is None else weighted)[None, observed.any(axis=1)])
         plain = Score(float(values.mean()), tuple(rmse.tolist()), _segments(values), len(values), correlation)
         if weighted is None:
             return plain
@@ -134,20 +136,33 @@ def drift(problem: Problem, model: Model, loss: float) -> float:
 
 
 def memory(problem: Problem, model: Model) -> float:
-    """The share, at most 1, of a change in the extra states that is left after the longest training record."""
-    extra = slice(len(model.structure.signals.states), None)
+    """The share, at most 1, of a change in the extra states that is left after the longest training record.
+
+    A store that exchanges with one of the baseline's own integrators keeps a change for good, and is excused that.
+    """
     if not model.structure.extra_states or problem.steps_ahead:
         return 0.0
+    own = float(_left(problem, model, len(model.structure.signals.states))[0])
+    if own <= FORGOTTEN:
+        return own
+    lasting = np.count_nonzero(_left(problem, problem.refitted, 0) > FORGOTTEN)
+    return min(own, float(_left(problem, model, 0)[lasting])) if lasting else own
+
+
+def _left(problem: Problem, model: Model, first: int) -> Array:
+    """What is left of each mode of the states from the `first` on, largest first."""
     record, nudge = driven(model.dynamics, max(problem.train, key=len).part(0, LONG_RUN)), 1e-6
     with np.errstate(all="ignore"):
-        warmup = warmup_rows(model, record)
+        warmup = max(warmup_rows(model, record), 1)  # A known start would undo a change before the first step.
         run = free_run(model, record.part(0, warmup), model.warmup)
-        starts = run.states[-1] + nudge * np.eye(model.structure.state_count)[extra]
+        starts = run.states[-1] + nudge * np.eye(model.structure.state_count)[first:]
         starts = np.vstack([run.states[-1], starts])
         u = np.repeat(record.u[None, warmup:], len(starts), axis=0)
-        ends = executor_for(model.dynamics).rollout(model.parameters, starts, u)[0][:, -1, extra]
+        ends = executor_for(model.dynamics).rollout(model.parameters, starts, u)[0][:, -1, first:]
         left = (ends[1:] - ends[0]) / nudge
-    return min(1.0, float(np.abs(np.linalg.eigvals(left)).max())) if np.isfinite(left).all() else 1.0
+    if not np.isfinite(left).all():
+        return np.ones(len(left))
+    return np.minimum(np.sort(np.abs(np.linalg.eigvals(left)))[::-1], 1.0)
 
 
 def long_run_loss(problem: Problem, model: Model) -> float:

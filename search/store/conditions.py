@@ -15,6 +15,7 @@ _PLAIN: dict[str, Any] = {
     "steps_ahead": None,
     "feedback": False,
     "followed": False,
+    "in_blocks": False,
     "hold": "auto",
     "timing": [],
     "outliers": [],
@@ -41,6 +42,6 @@ def with_conditions(folder: RunFolder, problem: Problem) -> Problem:
             problem,
             outliers=tuple(Outlier(**row | {"output": outputs.index(row["output"])}) for row in content["outliers"]),
             timing=tuple(Timing(*row) for row in content["timing"]),
-            **{name: content[name] for name in ("steps_ahead", "feedback", "followed", "hold")},
+            **{name: content[name] for name in ("steps_ahead", "feedback", "followed", "in_blocks", "hold")},
         )
         return rewritten(problem, raw=False)

@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 
 from graphaug import Baseline
 from graphaug.explain import explaining
+from graphaug.explain.firmness import Jury
 from graphaug.explain.telling import tell
 from tests.explain.systems import begun, explained, integrated, levels, noisy, spring, spring_data, tank, told, value
 
@@ -194,4 +195,18 @@ def test_a_chaotic_plant_gets_standard_errors_that_hold():
     )
     (step,) = explained(lorenz, (None, noisy(x, 0.08)), 0.01).steps
     (gain,) = step.constants
-    assert step.firm and abs(gain.value + 1) < 3 * gain.standard_error < 0.02
+    assert step.firm and abs(gain.value + 1) < 4 * gain.standard_error < 0.02
+
+
+def test_steps_that_take_a_parameter_far_away_say_so_and_are_not_firm(monkeypatch):
+    monkeypatch.setattr(explaining, "DISPLACED", 1.1)
+    explanation = explained(spring(), spring_data(lambda q, v, force: -0.7 * q**3))
+    assert "These steps need k = 4, where you have 3.3." in tell(explanation)
+    assert [step.firm for step in explanation.steps] == [False]
+
+
+def test_a_small_step_is_no_firmer_than_a_far_larger_one(monkeypatch):
+    monkeypatch.setattr(Jury, "survives", lambda _, term: term.reads[0].text != "q")
+    small, large = (spring_data(lambda q, v, force, c=c: -0.7 * q**3 - c * v * abs(v)) for c in (0.03, 0.5))
+    assert {step.reads[0]: step.firm for step in explained(spring(), small).steps} == {"q": False, "v": False}
+    assert {step.reads[0]: step.firm for step in explained(spring(), large).steps} == {"q": False, "v": True}

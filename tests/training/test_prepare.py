@@ -149,3 +149,18 @@ def test_a_late_preparation_makes_no_iteration_and_says_so():
     assert late.refitted.parameters.tolist() == [3.0, 1.0]
     assert any("cut the fitting of the baseline short" in note for note in late.notes)
     assert prepare(oscillator(3.0, 1.0), spring_data(), TrainingSettings()).refitted.parameters[0] > 3.5
+
+
+@pytest.mark.parametrize(("noise", "in_blocks"), [("auto", True), ("white", False)])
+def test_a_record_that_ends_in_another_regime_is_validated_all_along(noise, in_blocks):
+    u = 1 + np.repeat(np.random.default_rng(0).normal(size=400), 10)
+    draining = one_state(lambda x, u, p: [-p.rate * u[0]], {"rate": 0.012})
+    data = Dataset((record(u, 5 - 0.01 * STEP * (np.cumsum(u) - u)),), STEP, warmup=20)
+    problem = prepare(draining, data, TrainingSettings(noise=noise))
+    assert problem.refitted.parameters == pytest.approx([0.01], rel=1e-3)
+    assert problem.in_blocks == in_blocks
+    trained, scored = (np.flatnonzero(~np.isnan(own.y[:, 0])) for own in (*problem.train, *problem.validation))
+    assert (len(trained), len(scored) - 20) == pytest.approx((3200, 800), abs=4)
+    assert (trained.max() == 3999) == in_blocks
+    assert not in_blocks or set(trained) & set(scored) == set(range(20))
+    assert not prepare(oscillator(), Dataset((spring_record(4000, 0),), STEP), DEFAULTS).in_blocks

@@ -18,7 +18,7 @@ from graphaug.training.levenberg.stage import Progress
 from graphaug.training.preparation.prepare import prepare
 from graphaug.training.starting import fresh_model
 from graphaug.training.trainer import refit, train
-from graphaug.training.validation import drift, held_out_errors, long_run_loss, memory
+from graphaug.training.validation import drift, held_out_errors, long_run_loss, memory, summarise
 from graphaug.training.windows import correlation_length, cut
 from tests.training.systems import NOISE, STEP, excitation, integrate, oscillator, record, spring_data, spring_record
 
@@ -83,6 +83,24 @@ def test_the_memory_of_an_extra_state_is_its_decay_over_the_record(problem, deca
     edges = (*plain.edges, Edge(extra, Port("rate", 2), -decay), Edge(extra, Port("y", 0)))
     dynamics = replace(problem.refitted.dynamics, structure=replace(plain, edges=edges, extra_states=1))
     assert memory(problem, fresh_model(problem, dynamics, 0)) == pytest.approx(np.exp(-decay * 1170), abs=1e-6)
+
+
+def test_a_store_beside_the_baselines_own_integrator_settles_at_its_own_pace():
+    level = Baseline.continuous(
+        lambda x, u, p: [p.gain * u[0]],
+        lambda x, u, p: x,
+        states=["x"],
+        inputs=["u"],
+        outputs=["y"],
+        parameters={"gain": 1},
+    )
+    data = record(u := excitation(1000, 0), STEP * (np.cumsum(u) - u))
+    problem = prepare(level, Dataset((data,), STEP, (data,), warmup=20), TrainingSettings())
+    plain, ports = problem.refitted.structure, itertools.product((0, 1), repeat=2)
+    exchange = [Edge(Port("x", i), Port("rate", j), -0.001 if i == j else 0.001) for i, j in ports]
+    stored = replace(plain, edges=(*plain.edges, *exchange), extra_states=1)
+    model = fresh_model(problem, replace(problem.refitted.dynamics, structure=stored), 0)
+    assert memory(problem, model) == pytest.approx(np.exp(-0.002 * 980), rel=0.01)
 
 
 @pytest.mark.parametrize(("single", "tolerance"), [(False, 1e-6), (True, 2e-3)])
@@ -155,7 +173,7 @@ def test_a_held_out_block_is_scored_from_a_warm_up_of_its_own():
 def test_the_refit_learns_from_the_held_out_part():
     u = excitation(3000, 0) * np.where(np.arange(3000) < 2400, 0.1, 1.0)
     y = integrate(lambda x, u: np.array([x[1], u - 4 * x[0] - 3 * x[0] ** 3 - 0.8 * x[1]]), [0, 0], u)[:, 0]
-    problem = prepare(oscillator(), Dataset((record(u, y),), STEP, warmup=20), TrainingSettings())
+    problem = prepare(oscillator(), Dataset((record(u, y),), STEP, warmup=20), TrainingSettings(noise="white"))
     model = train(problem, structure("S-SP"), 0).model
     whole = replace(problem, train=problem.whole)
     assert long_run_loss(whole, refit(problem, model)) < long_run_loss(whole, model) / 10
@@ -199,3 +217,14 @@ def test_short_training_sees_every_one_of_several_long_records():
     problem = replace(prepare(oscillator(), data, TrainingSettings(iterations=1)), horizons=(150, 600))
     early = curriculum.Schedule(problem, None).short(Progress(problem.refitted), warm=True)
     assert set(early.fit.windows.record) == set(range(10))
+
+
+def test_a_long_hole_before_the_scored_errors_does_not_hide_their_correlation(problem):
+    slow = np.repeat(np.random.default_rng(0).normal(size=(100, 1)), 20, axis=0)
+    late = np.vstack([np.full((9000, 1), np.nan), slow])
+    assert summarise(problem, problem.refitted, [late]).correlation == pytest.approx(2 * 20 / 3, rel=0.3)
+
+
+def test_a_child_keeps_the_finer_steps_of_its_start(problem):
+    finer = replace(problem.refitted, dynamics=replace(problem.refitted.dynamics, substeps=4))
+    assert train(problem, finer.structure, 0, start=finer).model.dynamics.substeps == 4

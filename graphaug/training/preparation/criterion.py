@@ -21,7 +21,7 @@ from graphaug.training.levenberg.descent import Effort
 from graphaug.training.levenberg.stage import Progress, Stage, advance
 from graphaug.training.problem import Problem
 from graphaug.training.starting import fresh_model
-from graphaug.training.validation import errors
+from graphaug.training.validation import FORGOTTEN, errors
 
 # A model follows the data while its error, white noise apart, is under this share of the outputs' variance.
 FOLLOWS = 0.1
@@ -29,8 +29,6 @@ FOLLOWS = 0.1
 FAR_OFF = 0.5
 # Short windows must be this many times better than the free run for the difference to be one of kind.
 CLEARLY = 10.0
-# A plant forgets if less than this share of a change in its state outlasts the record.
-FORGOTTEN = 0.05
 # Errors may grow by this factor within a prediction. Beyond it, the error of the first state hides that of the model.
 GROWTH = 7.0
 # A random walk's variance grows with time, so in a record of fewer windows the error has grown for another reason.

@@ -74,7 +74,7 @@ def rewritten(problem: Problem, *, raw: bool) -> Problem:
     values = [(o.value - units.offset[o.output]) / units.scale[o.output] for o in problem.outliers] if raw else None
     train = _written(problem.whole or problem.train, "train", problem.outliers, values)
     if problem.whole:
-        kept, held = hold_out(train, problem.refitted)
+        kept, held = hold_out(train, problem.refitted, problem.in_blocks)
         return replace(problem, train=kept, validation=held, whole=train)
     return replace(
         problem, train=train, validation=_written(problem.validation, "validation", problem.outliers, values)

@@ -38,7 +38,7 @@ from graphaug.training.preparation.defaults import (
 )
 from graphaug.training.preparation.experiments import as_run, carried_over, check_trainable, experiment_notes
 from graphaug.training.preparation.outliers import confirmed, outlier_notes, suspects, without
-from graphaug.training.preparation.splitting import assign_folds, default_folds, hold_out
+from graphaug.training.preparation.splitting import assign_folds, default_folds, ends_differ, hold_out
 from graphaug.training.problem import Outlier, Problem
 from graphaug.training.validation import errors
 
@@ -110,8 +110,8 @@ def _prepared(baseline: Baseline, dataset: Dataset, settings: TrainingSettings) 
         return replace(problem, refitted=model, notes=(*_remarks(start.model, model, records), *problem.notes))
     if dataset.warmup is None:
         model = replace(model, warmup=best_warmup(problem, witness or model, problem.steps_ahead))
-    divided = divide(model, dataset, settings)
-    parts = {name: getattr(divided, name) for name in ("train", "validation", "folds", "whole")}
+    divided = divide(model, dataset, replace(settings, steps_ahead=problem.steps_ahead))
+    parts = {name: getattr(divided, name) for name in ("train", "validation", "folds", "whole", "in_blocks")}
     return replace(problem, refitted=model, notes=(*_stiffness(model), *problem.notes), **parts)
 
 
@@ -173,11 +173,12 @@ def divide(model: Model, dataset: Dataset, settings: TrainingSettings, horizons:
     if folds > 1:
         note = f"No validation data is given, so losses come from {folds}-fold cross-validation on the training data."
         return replace(problem, folds=assign_folds(train, [warmup_rows(model, r) for r in train], folds), notes=(note,))
-    kept, held = hold_out(train, model)
+    in_blocks = not (is_plain(settings) or settings.steps_ahead) and by_lm and ends_differ(train)
+    kept, held = hold_out(train, model, in_blocks)
     _check_scorable(held, "held-out", model)
     note = "No validation data is given, so a fifth of the training data is held out"
     note += ", and the winner is refitted on all." if by_lm else "."
-    return replace(problem, train=kept, validation=held, whole=train, notes=(note,))
+    return replace(problem, train=kept, validation=held, whole=train, in_blocks=in_blocks, notes=(note,))
 
 
 def _begin(

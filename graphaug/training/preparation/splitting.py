@@ -17,14 +17,36 @@ DEFAULT_FOLDS = 4
 FEWEST_HELD_OUT = 20
 # One long block would hide a whole regime from its fold, and very short ones would test mere interpolation.
 SHORTEST_BLOCK, MOST_BLOCKS_IN_FOLD = 40, 3
+# The ends of records are another regime if an output's mean there is this many deviations from that of the rest.
+UNLIKE = 1.5
+# So many blocks are then held out of each record, if it has this many samples for each.
+BLOCKS, SAMPLES_A_BLOCK = 4, 250
 
 
 def default_folds(records: Sequence[Record]) -> int:
     return DEFAULT_FOLDS if sum(record.samples for record in records) < SHORT_DATA else 1
 
 
-def hold_out(records: Sequence[Record], model: Fitted) -> tuple[tuple[Record, ...], tuple[Record, ...]]:
-    """(train, validation): the end of each record validates, or every fifth record where they are many and short."""
+def ends_differ(records: Sequence[Record]) -> bool:
+    """Whether long records end in another regime, as a battery's do. No candidate would be trained for it, and all
+    would fail there alike."""
+    if min(record.samples for record in records) < BLOCKS * SAMPLES_A_BLOCK:
+        return False
+    halves = (np.split(record.y, [round(len(record) * (1 - HELD_OUT))]) for record in records)
+    rest, ends = (np.ma.masked_invalid(np.vstack(parts)) for parts in zip(*halves, strict=True))
+    return bool(np.any((abs(ends.mean(axis=0) - rest.mean(axis=0)) > UNLIKE * rest.std(axis=0)).filled(False)))
+
+
+def hold_out(
+    records: Sequence[Record], model: Fitted, in_blocks: bool = False
+) -> tuple[tuple[Record, ...], tuple[Record, ...]]:
+    """(train, validation): the end of each record validates, or every fifth record where they are many and short.
+
+    `in_blocks`, outputs are hidden all along each record instead, and simulations run on through the holes.
+    """
+    if in_blocks:
+        pairs = [_blocks_apart(record, warmup_rows(model, record)) for record in records]
+        return tuple(kept for kept, _ in pairs), tuple(held for _, held in pairs)
     every, typical = round(1 / HELD_OUT), np.median([record.samples for record in records])
     if len(records) >= every and HELD_OUT * typical < FEWEST_HELD_OUT and not model.baseline.per_record:
         return tuple(r for i, r in enumerate(records, 1) if i % every), tuple(records[every - 1 :: every])
@@ -42,6 +64,13 @@ def hold_out(records: Sequence[Record], model: Fitted) -> tuple[tuple[Record, ..
             # Its warm-up is the training samples before it, so that none of it is spent on that.
             validation.append(record.part(rows[kept - warmup], len(record)))
     return tuple(train), tuple(validation)
+
+
+def _blocks_apart(record: Record, warmup: int) -> tuple[Record, Record]:
+    rows = np.arange(len(record))[:, None]
+    held = (np.abs(rows * BLOCKS / len(record) % 1 - 0.5) < HELD_OUT / 2) & (rows >= warmup)
+    train, validation = (replace(record, y=np.where(own, record.y, np.nan)) for own in (~held, held | (rows < warmup)))
+    return train, validation
 
 
 def _sample_rows(record: Record) -> Array:
