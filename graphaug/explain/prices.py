@@ -31,6 +31,8 @@ IMITATION, REBATE = 3.0, 8.0
 LEAST_DOUBT, MOST_DOUBT = 2.0, 4.0
 # A variance from very few independent errors says nothing, so this many of them do not count.
 UNSURE = 3
+# An error dwarfs the noise if its deviation is this many times as large.
+DWARFS = 10.0
 # A second joint with friction, or a second sensor that lags, is one of a few places to look and no new idea.
 FAMILIAR = 10.0
 # Between accounts that fit alike, the one that leaves the parameters near the user's values wins. Those are often off
@@ -100,7 +102,15 @@ class Prices:
         return np.array(self.simulated) @ np.log(squares + 1e-300) if self.simulated else np.zeros(())
 
     def cost(self, account: Account) -> float:
-        return self.misfit(account) + self.of_terms(account.terms) + strain(account)
+        return self.misfit(account) + self.of_terms(account.terms) + strain(account) + self._of_disturbances(account)
+
+    def _of_disturbances(self, account: Account) -> float:
+        """A disturbance that dwarfs a sensor's noise is a thing to say too, and costs as much as a plain term.
+
+        Or else a constant error would pass for a slow one, and nothing would be gained by leaving pure noise.
+        """
+        sizes = np.log(account.noise.spread / account.noise.scale) / math.log(DWARFS)
+        return (CHANCE + self.of_constant) * float(np.clip(sizes, 0.0, 1.0).sum())
 
     def tempered(self, noise: Noise) -> Windows:
         """Windows whose least squares nearly minimise the misfit: a little of each error stays in its innovation."""

@@ -24,7 +24,7 @@ from graphaug.explain.rules import Rules
 # How many trials get an exact score: the best of all, the best beside an offset, and the best of each family.
 _BEST, _WITH_OFFSET, _OF_FAMILY = 130, 30, 3
 # A formula with no gain can move its effect about this far from a point of its grid.
-_STRETCH = (0.3, 1.8)
+_STRETCH, _LEAST_FACTOR = (0.3, 1.8), 0.2
 _MOST_PAIRS = 6
 # How many proposals are fitted: the best, the best of further families, those with a memory, pairs, and
 # last resorts.
@@ -275,4 +275,6 @@ def _range(trial: Trial) -> tuple[float, float]:
     """The weights that a trial's values can take."""
     gain = next((constant for constant in trial.constants if constant.name == "c"), None)
     low, high = _STRETCH if gain is None else (gain.low, gain.high)
+    if trial.family.mode == "scale":  # A factor far below 1 makes its parameter grow, and with that its own effect.
+        high /= min(max(1 + trial.size * float(trial.values.mean()), _LEAST_FACTOR), 1.0)
     return low * trial.size, high * trial.size

@@ -8,6 +8,8 @@ from graphaug import Baseline
 from graphaug.explain import explaining
 from graphaug.explain.firmness import Jury
 from graphaug.explain.telling import tell
+from graphaug.studies.equations.judge import judge
+from graphaug.studies.equations.problems import draw
 from tests.explain.systems import begun, explained, integrated, levels, noisy, spring, spring_data, tank, told, value
 
 
@@ -210,3 +212,12 @@ def test_a_small_step_is_no_firmer_than_a_far_larger_one(monkeypatch):
     small, large = (spring_data(lambda q, v, force, c=c: -0.7 * q**3 - c * v * abs(v)) for c in (0.03, 0.5))
     assert {step.reads[0]: step.firm for step in explained(spring(), small).steps} == {"q": False, "v": False}
     assert {step.reads[0]: step.firm for step in explained(spring(), large).steps} == {"q": False, "v": True}
+
+
+@pytest.mark.parametrize(
+    ("system", "seed", "defect"), [("rod", 403, "thermocouple-offset"), ("fishery", 400, "gear-saturation")]
+)
+def test_a_constant_error_on_few_windows_and_a_rate_inhibited_to_half_are_found(system, seed, defect):
+    problem = draw(system, seed, defect=defect)
+    (data,) = problem.dataset.train
+    assert judge(problem, explained(problem.baseline, (data.u, data.y), problem.dataset.sample_time)).recovered
