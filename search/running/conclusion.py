@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from graphaug.explain.explanation import Explanation
 from graphaug.explain.telling import tell
 from graphaug.model.model import Model
 from graphaug.search.candidate import Candidate
+from graphaug.search.evidence.comparison import is_baseline
 from graphaug.search.evidence.gathering import gather
 from graphaug.search.result import Result, assemble
 from graphaug.search.rmse import simulation_rmse
@@ -22,6 +24,7 @@ from graphaug.search.store.models import save_model
 from graphaug.search.store.summary import Outcome, TestFigures
 from graphaug.search.terminal.printout import printout
 from graphaug.settings_check import shown
+from graphaug.structure.canonical import identity
 from graphaug.training.differences import telling_difference
 from graphaug.training.levenberg.haste import hurrying_from, is_late
 from graphaug.training.noise.uncertainty import with_uncertainty
@@ -77,6 +80,8 @@ def _examine(run: Run, result: Result, chosen: Candidate, outcome: Outcome, evid
     evidence = gather(run.problem, result.candidates, chosen, run.budget.evidence_deadline(evidence_seconds))
     if outcome.explanation and time.monotonic() < run.budget.evidence_deadline(evidence_seconds):
         outcome = replace(outcome, explanation=_beside_differences(run.problem, outcome.explanation))
+    if outcome.explanation and is_baseline(chosen.structure):
+        outcome = replace(outcome, explanation=_passed_over(outcome.explanation, result.candidates))
     if outcome.explanation and chosen.score:
         evidence = replace(evidence, finding=tell(outcome.explanation, chosen.score.rmse))
     outcome = replace(outcome, evidence=evidence)
@@ -109,6 +114,14 @@ def _beside_differences(problem: Problem, explanation: Explanation) -> Explanati
         return explanation
     steps = tuple(replace(step, firm=False, rivals=(rival, *step.rivals)) for step in explanation.steps)
     return replace(explanation, steps=steps, remarks=(*explanation.remarks, remark))
+
+
+def _passed_over(explanation: Explanation, candidates: Sequence[Candidate]) -> Explanation:
+    """Steps that were trained as a candidate, and lost to the physics alone, are not firm."""
+    own = explanation.model and identity(explanation.model.structure)
+    if not any(identity(candidate.structure) == own for candidate in candidates):
+        return explanation
+    return replace(explanation, steps=tuple(replace(step, firm=False) for step in explanation.steps))
 
 
 def _refitted(run: Run, model: Model, hurried: bool) -> Model:

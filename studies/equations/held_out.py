@@ -1,4 +1,4 @@
-"""The systems that are kept for the final figures. Whoever tunes the search should neither read nor run them."""
+"""The systems that are reported apart. Whoever tunes the search should neither read nor run them."""
 
 from graphaug.studies.equations.system import Defect, Drive, System
 

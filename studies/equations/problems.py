@@ -4,8 +4,8 @@
     result = graphaug.discover(problem.baseline, problem.dataset)
     print(problem.defect, judge(problem, result.explanation))
 
-`DEVELOPMENT` holds the systems by name, and `DEVELOPMENT[name].defects` the defects of one. `HELD_OUT` is for the final
-figures alone: nothing is to be tuned on it.
+`DEVELOPMENT` holds the systems by name, and `DEVELOPMENT[name].defects` the defects of one. `HELD_OUT` is reported
+apart; docs/benchmarks.md says what has been learnt from it.
 """
 
 from collections.abc import Mapping

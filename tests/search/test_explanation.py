@@ -5,6 +5,7 @@ import pytest
 
 import graphaug
 from graphaug import Baseline, Structure
+from graphaug.search.running import standings
 from tests.explain.systems import STEP, integrated, levels, noisy, spring, spring_data, tank, value
 from tests.search.runs import results
 
@@ -101,3 +102,11 @@ def test_a_smooth_input_biases_nothing_and_invents_nothing():
     assert result.finding.startswith("Your model is enough")
     assert list(result.explanation.holds) == ["force"]
     assert result.model.physical_parameters == pytest.approx({"k": 4, "c": 1}, rel=0.005)
+
+
+@pytest.mark.parametrize(("trials", "firm"), [(1, True), (3, False)])
+def test_a_step_that_was_trained_and_lost_to_the_physics_alone_is_not_firm(trials, firm, monkeypatch):
+    monkeypatch.setattr(standings, "recommend", lambda candidates, *_: min(candidates, key=lambda c: c.id))
+    data = spring_data(lambda q, v, force: -0.7 * q**3)
+    result = graphaug.discover(spring(), data, sample_time=STEP, **QUICK | {"trials": trials})
+    assert [step.firm for step in result.explanation.steps] == [firm]
