@@ -27,6 +27,15 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
     return a
 
 
+def _block_diag(*blocks: Any) -> Array:
+    parts = [np.atleast_2d(as_nodes(block)) for block in blocks]
+    rows = [
+        [part if i == j else _full((len(part), other.shape[1]), 0.0) for j, other in enumerate(parts)]
+        for i, part in enumerate(parts)
+    ]
+    return np.block(rows)
+
+
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     knots, values = as_nodes(xp), as_nodes(fp)
     if knots.ndim != 1 or knots.shape != values.shape or not knots.size:
@@ -125,6 +134,7 @@ FUNCTIONS |= {
     "solve": linear_algebra.solve,
     "inv": linear_algebra.inv,
     "det": linear_algebra.det,
+    "block_diag": _block_diag,
     "matrix_power": lambda a, n: np.linalg.matrix_power(as_nodes(a) if n >= 0 else linear_algebra.inv(a), abs(n)),
     "multi_dot": lambda arrays: reduce(np.dot, arrays),
 }

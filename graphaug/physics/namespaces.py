@@ -19,7 +19,7 @@ from graphaug.physics.mistakes import is_users
 from graphaug.physics.traced import call
 
 _LOCK = threading.RLock()
-_SCIPY_AS_NUMPY = ("solve", "inv", "det", "norm")
+_SCIPY_AS_NUMPY = ("solve", "inv", "det", "norm", "block_diag")
 
 
 class _StandIn:
