@@ -10,12 +10,10 @@ from graphaug.settings import SearchSettings
 from graphaug.structure.canonical import identity
 from graphaug.structure.structure import Structure
 from graphaug.training.trained import Score
+from graphaug.training.validation import FORGOTTEN
 
 # A long simulation may be this many times worse than validation by chance, or because an integrator gathers noise.
 DRIFT_ALLOWED = 4.0
-# Extra states that do not settle within the record are not pinned down by it, and wander on a longer input. A model
-# whose states never settle must be better by the same factor as above, which a true hidden integrator easily is.
-MEMORY_ALLOWED = 0.05
 # A difference in loss below this share, half as much in RMSE, is of no use to anyone however certain it is.
 NEGLIGIBLE = 0.01
 # Of hundreds of equally good models, the luckiest beats the rest by about this many independent squared errors.
@@ -42,7 +40,7 @@ class Complete(NamedTuple):
 
 
 def drifts(score: Score) -> bool:
-    return not score.drift <= DRIFT_ALLOWED or score.memory > MEMORY_ALLOWED
+    return not score.drift <= DRIFT_ALLOWED or score.memory > FORGOTTEN
 
 
 def blows_up(score: Score) -> bool:
@@ -50,7 +48,11 @@ def blows_up(score: Score) -> bool:
 
 
 def _handicap(score: Score) -> float:
-    unsettled = max(0.0, score.memory - MEMORY_ALLOWED) / (1 - MEMORY_ALLOWED)
+    """Extra states that do not settle within the record are not pinned down by it, and wander on a longer input.
+
+    A model whose states never settle must be better by `DRIFT_ALLOWED`, which a true hidden integrator easily is.
+    """
+    unsettled = max(0.0, score.memory - FORGOTTEN) / (1 - FORGOTTEN)
     strayed = 1.0 if score.drift <= DRIFT_ALLOWED else min(1e30, score.drift / DRIFT_ALLOWED)
     return strayed * DRIFT_ALLOWED ** math.sqrt(unsettled)
 

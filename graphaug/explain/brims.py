@@ -27,18 +27,19 @@ def stores(anatomy: Anatomy) -> list[int]:
 def brims(anatomy: Anatomy, account: Account, state: int) -> Iterator[Start]:
     """The account with a brim on the state, in place of its terms there. What runs over is lost, or fills the next."""
     signal, own = anatomy.states[state], anatomy.equations[state]
-    values = along(account, _POINTS).signal(signal)
+    at = along(account, _POINTS)
+    values = at.signal(signal)
     if not suits("positive", values, False):
         return
     fed = {site.port for site, reads in zip(anatomy.equations, anatomy.reads, strict=True) if signal.port in reads}
     pairs = [site for site in anatomy.pairs if own.port in dict(site.parts) and set(dict(site.parts)) <= fed]
     rate = _RUN_OFF / (account.dynamics.sample_time if anatomy.signals.continuous else 1.0)
+    low, high = float(values.min()), float(values.max())
     for site in (own, *pairs):
         start = account.start
         for term in account.terms:
             start = start.without(term) if term.site == site and len(term.texts) == 1 else start
-        slope = float(np.mean(along(account, _POINTS).direction(site)[state]))
-        low, high = float(values.min()), float(values.max())
+        slope = float(np.mean(at.direction(site)[state]))
         for level in np.quantile(values, _BELOW).tolist():
             constants = Constant("c", -rate / slope), Constant("a", level, 2 * low - high, 2 * high - low)
             yield start.adding(

@@ -23,7 +23,7 @@ from graphaug.explain.finishing import (
     strays,
     with_whole_delays,
 )
-from graphaug.explain.firmness import Jury
+from graphaug.explain.firmness import Jury, beside_doubts
 from graphaug.explain.fitting import ASTRAY, FINE, Fitter
 from graphaug.explain.library.anatomy import Anatomy
 from graphaug.explain.library.families import DELAY, NETWORK
@@ -46,12 +46,8 @@ LONG_ENOUGH = 800
 # A noise model can whiten smooth errors until nothing is left of them but a sensor's last digits, and the best term
 # is then one that mends those. So details below this share of the baseline's error do not count.
 FINEST = 0.02
-# A gain that is known to no better than this share of itself does not pin its formula down.
-VAGUE = 0.25
 # A parameter that ends this many times too large or too small is no longer the user's.
 DISPLACED = 10.0
-# A formula of slightly the wrong shape leaves up to this share of what it removes.
-SHADOW = 0.1
 # Enough for three or four terms.
 NEARBY_FITS = 70
 
@@ -211,14 +207,13 @@ class _Writer:
         totals = [float(np.sum(each / noise.spread**2)) for each in squares]
         shares = [total / totals[0] if 0 < totals[0] < math.inf else float(total >= totals[0]) for total in totals]
         rmse = [tuple((np.sqrt(each) * dynamics.normalisation.y.scale).tolist()) for each in squares]
-        helps = [number < len(terms) - idle for number in range(len(terms))]
-        steps = tuple(self._step(*row) for row in zip(terms, helps, shares[1:], rmse[1:], strict=True))
+        steps = [self._step(term, n <= len(terms) - idle, shares[n], rmse[n]) for n, term in enumerate(terms, 1)]
         inputs, estimated = dynamics.baseline.signals.inputs, dynamics.baseline.estimated
         shared = [each for each in dynamics.baseline.parameters if not each.fixed]
         rates, outputs = equation_texts(dynamics, model.parameters)
         return Explanation(
             model=model,
-            steps=_beside_doubts(steps),
+            steps=beside_doubts(steps),
             parameters=len(estimated) + sum(len(term.constants) for term in self._account.terms),
             extra_states=dynamics.structure.extra_states,
             validation_rmse=self._finished.validation_rmse,
@@ -264,9 +259,6 @@ class _Writer:
             " with ".join([*map(self._brief, terms[:2]), *["more"] * (len(terms) > 2)])
             for terms in self._jury.rivals(compared)
         )
-        pinned = self._chosen.certainties[compared] > self._selection.prices.dearness / VAGUE**2
-        # That holds the terms' shapes still. With them free, the gain must at least stand clear of zero.
-        pinned = pinned and ("c" not in errors or 2 * (errors["c"] or math.inf) < abs(term.values["c"]))
         unrivalled = self._selection.has_swapped(compared) and not (rivals or self._displaced)
         factor = self._dynamics.sample_time if term.family == DELAY else 1.0
         values = {} if term.family == NETWORK else term.values
@@ -276,7 +268,7 @@ class _Writer:
             writes=wording.writes,
             text=wording.sentence(errors),
             removed=1 - left,
-            firm=bool(pinned and helps and unrivalled and self._jury.survives(compared)),
+            firm=bool(helps and unrivalled and self._jury.pins(term, errors) and self._jury.survives(compared)),
             equations=wording.equations,
             constants=tuple(
                 Value(name, value * factor, _scaled(errors.get(name), factor)) for name, value in values.items()
@@ -292,13 +284,6 @@ class _Writer:
 
     def _brief(self, term: Term) -> str:
         return self._wording(term, extra_state_names(self._dynamics.baseline.signals, term.family.states)).brief
-
-
-def _beside_doubts(steps: Sequence[Step]) -> tuple[Step, ...]:
-    """A small step may only mend the shape of a far larger one, so it is firm only if that is."""
-    gains = np.diff([0.0, *(step.removed for step in steps)]).tolist()
-    doubted = max((gain for gain, step in zip(gains, steps, strict=True) if not step.firm), default=0.0)
-    return tuple(replace(s, firm=s.firm and gain >= SHADOW * doubted) for gain, s in zip(gains, steps, strict=True))
 
 
 def _finite(value: Array | float) -> float | None:

@@ -1,9 +1,14 @@
 """Whether a step can be trusted: it must survive resampling, and have no rival that tells another story as well."""
 
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.account import Account
+from graphaug.explain.explanation import Explanation, Step
 from graphaug.explain.library.anatomy import Anatomy
 from graphaug.explain.library.families import KIN
 from graphaug.explain.library.terms import Term, indices_of
@@ -20,6 +25,10 @@ CLOSE = 6.0
 MOST_RIVALS = 2
 # Two terms are one story if they differ by less than this share of their effect, also half as far out as the data.
 ALIKE, BEYOND = 0.05, 1.5
+# A gain that is known to no better than this share of itself does not pin its formula down.
+VAGUE = 0.25
+# A formula of slightly the wrong shape leaves up to this share of what it removes.
+SHADOW = 0.1
 _POINTS = 400
 
 
@@ -33,6 +42,11 @@ class Jury:
         self._at = along(best, _POINTS, _widened)
         self._draws = np.random.default_rng(0).multinomial(BLOCKS, np.full(BLOCKS, 1 / BLOCKS), DRAWS)
         self._own = self._prices.resampled(best, self._draws)
+
+    def pins(self, term: Term, errors: Mapping[str, float | None]) -> bool:
+        """The gain is well known with the terms' shapes held still, and clear of zero by `errors`, which free them."""
+        clear = "c" not in errors or 2 * (errors["c"] or math.inf) < abs(term.values["c"])
+        return clear and self._best.certainties[term] > self._prices.dearness / VAGUE**2
 
     def survives(self, term: Term) -> bool:
         """Without the term, the rest costs more on nearly every resampling; or it was never fitted, as it diverges."""
@@ -104,6 +118,19 @@ class Jury:
         effect, apart = (np.abs(values - ours).mean(axis=1) for values in (_values(best, nudged, x, u, t), theirs))
         # Elsewhere the equations differ only as two fits of one model do.
         return bool(np.all(apart <= np.where(effect > 0, 2 * effect, 0.01 * np.abs(ours).mean(axis=1))))
+
+
+def beside_doubts(steps: Sequence[Step]) -> tuple[Step, ...]:
+    """A small step may only mend the shape of a far larger one, so it is firm only if that is."""
+    gains = np.diff([0.0, *(step.removed for step in steps)]).tolist()
+    largest = max((gain for gain, step in zip(gains, steps, strict=True) if not step.firm), default=0.0)
+    return tuple(replace(s, firm=s.firm and gain >= SHADOW * largest) for gain, s in zip(gains, steps, strict=True))
+
+
+def doubted(explanation: Explanation, *rivals: str) -> Explanation:
+    """With no step firm, and these rivals to each."""
+    steps = tuple(replace(step, firm=False, rivals=(*rivals, *step.rivals)) for step in explanation.steps)
+    return replace(explanation, steps=steps)
 
 
 def _timing(account: Account) -> set[Term]:

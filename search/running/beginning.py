@@ -9,7 +9,7 @@ from numba.core import event
 from graphaug.compiled.warm_up import Compiler
 from graphaug.lfr.drive import driven
 from graphaug.model.executors import executor_for
-from graphaug.search.running.claim import Claim, Run, Views
+from graphaug.search.running.claim import Claim, Run
 from graphaug.training.levenberg.haste import hurrying_from
 from graphaug.training.problem import Problem
 from graphaug.training.validation import LONG_RUN
@@ -20,7 +20,7 @@ _TIMED_SAMPLES = 256
 _PREPARING, _LEAST_PREPARING = 0.4, 4.0
 
 
-def begin(claimed: Claim, views: Views, seconds: float, prepared: Callable[[], Problem], compiler: Compiler) -> Run:
+def begin(claimed: Claim, seconds: float, prepared: Callable[[], Problem], compiler: Compiler) -> Run:
     """A run whose budget of `seconds` leaves out the compiling, and knows what a simulation costs."""
     waits = [compiler.begin()]
     allowed = max(_PREPARING * seconds, _LEAST_PREPARING) if claimed.preparing_may_hurry else math.inf

@@ -11,6 +11,7 @@ import numpy as np
 
 from graphaug.errors import TrainingError
 from graphaug.explain.explanation import Explanation
+from graphaug.explain.firmness import doubted
 from graphaug.explain.telling import tell
 from graphaug.model.model import Model
 from graphaug.search.candidate import Candidate
@@ -112,16 +113,13 @@ def _beside_differences(problem: Problem, explanation: Explanation) -> Explanati
     )
     if remark in explanation.remarks:  # It is that of the search which this one went on from.
         return explanation
-    steps = tuple(replace(step, firm=False, rivals=(rival, *step.rivals)) for step in explanation.steps)
-    return replace(explanation, steps=steps, remarks=(*explanation.remarks, remark))
+    return replace(doubted(explanation, rival), remarks=(*explanation.remarks, remark))
 
 
 def _passed_over(explanation: Explanation, candidates: Sequence[Candidate]) -> Explanation:
     """Steps that were trained as a candidate, and lost to the physics alone, are not firm."""
     own = explanation.model and identity(explanation.model.structure)
-    if not any(identity(candidate.structure) == own for candidate in candidates):
-        return explanation
-    return replace(explanation, steps=tuple(replace(step, firm=False) for step in explanation.steps))
+    return doubted(explanation) if any(identity(each.structure) == own for each in candidates) else explanation
 
 
 def _refitted(run: Run, model: Model, hurried: bool) -> Model:

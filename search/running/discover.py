@@ -51,7 +51,7 @@ def run_search(request: Request, views: Views) -> Result:
             trials = claimed.open_trials(strategy.sampler())
             views.progress.say("Fitting the baseline. The first run on a machine also compiles, which takes longer.")
             prepared = partial(prepare, baseline, request.dataset, request.training)
-            run = begin(claimed, views, search_seconds(settings), prepared, compiler)
+            run = begin(claimed, search_seconds(settings), prepared, compiler)
             coordinator = Coordinator(space, strategy, pool, trials, run.standings, run.budget, views.progress)
             stop = _search(run, coordinator, compiler)
         views.progress.clear()

@@ -52,7 +52,7 @@ def run_fit(request: Request, views: Views, structure: Structure, start: Model |
 
         with closing(training_compiler()) as compiler:
             budget = math.inf if settings.time_budget is None else settings.time_budget
-            run = begin(claimed, views, budget, prepared, compiler)
+            run = begin(claimed, budget, prepared, compiler)
             finish_compiling(run, compiler)
         problem = run.problem
         structure = timed(structure, problem.timing)

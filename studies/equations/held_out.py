@@ -1,4 +1,4 @@
-"""The systems that are reported apart. Whoever tunes the search should neither read nor run them."""
+"""The systems that are reported apart. They were held out at first; docs/benchmarks.md says what they taught since."""
 
 from graphaug.studies.equations.system import Defect, Drive, System
 

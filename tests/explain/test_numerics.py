@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from graphaug import Baseline
-from graphaug.explain.library.families import ADDED
+from graphaug.explain.library.families import ADDED, centred
 from graphaug.explain.library.terms import Term
 from graphaug.explain.precision import errors_of
 from graphaug.explain.responses import Linearised
@@ -62,3 +62,8 @@ def test_the_covariance_of_the_predictors_readings_of_white_noise():
     read = np.empty((1, 1, errors.size, WIDTH))
     pasts(errors, nearest_measured(np.ones(errors.shape, bool)), POLES, read)
     assert np.cov(read[0, 0, 2000:].T) == pytest.approx(OF_WHITE, abs=0.01)
+
+
+@pytest.mark.parametrize(("centre", "text"), [(0.0, "in1"), (300.0, "(in1 - 300)"), (-2.5, "(in1 + 2.5)")])
+def test_a_centre_is_written_as_by_hand(centre, text):
+    assert centred("c*exp(b*(in1 - {centre}))", centre) == f"c*exp(b*{text})"

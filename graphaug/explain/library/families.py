@@ -7,6 +7,7 @@ from math import inf, pi
 import numpy as np
 
 from graphaug.arrays import Array
+from graphaug.expression.text import number_text
 from graphaug.structure.formula import Constant
 
 Grid = Callable[[Array], list[tuple[Constant, ...]]]
@@ -224,3 +225,9 @@ def centre_of(values: Array) -> float:
     if suits("near zero", values, False):
         return 0.0
     return float(np.round(values.mean(), -int(np.floor(np.log10(np.ptp(values) / 2)))))
+
+
+def centred(text: str, centre: float) -> str:
+    """A family's text with its centre filled in, as one would write it by hand."""
+    shifted = f"(in1 {'-' if centre > 0 else '+'} {number_text(abs(centre))})" if centre else "in1"
+    return text.replace("(in1 - {centre})", shifted).replace("{centre}", number_text(centre))

@@ -8,7 +8,7 @@ import numpy as np
 
 from graphaug.arrays import Array
 from graphaug.explain.library.anatomy import FEW_STATES, Anatomy
-from graphaug.explain.library.families import LINEAR, PRODUCT, RADIATION, TRIPLE, Family, centre_of, suits
+from graphaug.explain.library.families import LINEAR, PRODUCT, RADIATION, TRIPLE, Family, centre_of, centred, suits
 from graphaug.explain.library.physics import Evaluated
 from graphaug.explain.library.terms import UNITY, Signal
 from graphaug.expression.node import evaluate
@@ -52,7 +52,7 @@ def trials_of(
 ) -> Iterator[Trial]:
     """One for each point of the family's grid. A family that scales is tried on a place whose value is 1."""
     centre = centre_of(values[0]) if "{centre}" in family.texts[0] else 0.0
-    formula, grid = Formula.of(family.texts[0].replace("{centre}", repr(centre))), family.grid(values[0])[:most]
+    formula, grid = Formula.of(centred(family.texts[0], centre)), family.grid(values[0])[:most]
     starts = {constant.name: np.array([[row[i].start] for row in grid]) for i, constant in enumerate(grid[0])}
     constants = [starts.get(constant.name, 1.0) for constant in formula.constants]
     shapes = evaluate(formula.graph, {"z": [*values, 1.0], "c": constants})[0]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphaug.arrays import Array
-from graphaug.explain.library.families import DELAY, HOLDS, NETWORK, OFFSET, Family
+from graphaug.explain.library.families import DELAY, HOLDS, NETWORK, OFFSET, Family, centred
 from graphaug.lfr.dynamics import Dynamics
 from graphaug.signals import Signals
 from graphaug.structure.block import Block
@@ -93,7 +93,7 @@ class Term:
 
     @property
     def texts(self) -> tuple[str, ...]:
-        return tuple(text.replace("{centre}", repr(self.centre)) for text in self.family.texts)
+        return tuple(centred(text, self.centre) for text in self.family.texts)
 
     def at(self, **values: float) -> "Term":
         """With these constants changed, within their bounds."""
