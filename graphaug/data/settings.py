@@ -86,3 +86,8 @@ class RecordSettings(FileSettings):
     rows: tuple[int, ...] = setting(
         (), "`[start, stop]`: the data rows from start (the first is 0) up to, but not including, stop.", minimum=0
     )
+
+
+def named_columns(settings: FileSettings) -> list[str]:
+    """Those that `start`, `given` and `doses` read."""
+    return [key for kind in KNOWN for key in (getattr(settings, kind) or {}).values() if isinstance(key, str)]

@@ -145,6 +145,19 @@ def test_columns_are_never_guessed(tmp_path, header, columns, expected):
     assert expected in refusal(log(tmp_path, header=header), columns=columns)
 
 
+@pytest.mark.parametrize(
+    ("header", "settings", "expected"),
+    [
+        ("time,temperature,drive", {}, 'columns = { power = "drive" }'),
+        ("age,temperature,drive", {"time": "age"}, 'columns = { power = "drive" }'),
+        ("run,temperature,drive", {"group": "run"}, 'columns = { power = "drive" }'),
+        ("time,power,poured", {"doses": {"core": "poured"}}, "No other column is left"),
+    ],
+)
+def test_a_column_that_has_another_use_is_not_suggested(tmp_path, header, settings, expected):
+    assert expected in refusal(log(tmp_path, header=header), **settings)
+
+
 def test_a_position_is_remembered_by_its_name(tmp_path):
     assert read(log(tmp_path, header="time,a,b"), columns={"power": 1, "temperature": "b"}).columns["power"] == "a"
 

@@ -9,7 +9,7 @@ from graphaug.arrays import Array
 from graphaug.data.formats.table import Table, numbers
 from graphaug.data.records.raw_log import RawLog
 from graphaug.data.records.selection import find_column
-from graphaug.data.settings import KNOWN, FileSettings
+from graphaug.data.settings import KNOWN, FileSettings, named_columns
 from graphaug.errors import InputError
 from graphaug.settings_check import check_names, shown
 from graphaug.signals import Signals
@@ -22,10 +22,6 @@ def check_known(settings: FileSettings, signals: Signals) -> None:
     if signals.places:
         parameters = [place.name.removeprefix("p.") for place in signals.places if place.kind == "parameter"]
         check_names("given", settings.given or {}, parameters, "parameters in use")
-
-
-def named_columns(settings: FileSettings) -> list[str]:
-    return [key for kind in KNOWN for key in (getattr(settings, kind) or {}).values() if isinstance(key, str)]
 
 
 def known_columns(tables: Sequence[Table], rows: slice, settings: FileSettings) -> dict[str, Array]:

@@ -11,7 +11,7 @@ from graphaug.data.formats.named_arrays import arrays_table, as_array, matrix_co
 from graphaug.data.formats.table import Column, Table
 from graphaug.data.records.selection import CONVENTIONAL, Request, find_column, no_column, rises_evenly, select
 from graphaug.data.records.sources import Part, Source
-from graphaug.data.settings import KNOWN
+from graphaug.data.settings import named_columns
 from graphaug.data.time.time_column import has_time
 from graphaug.errors import InputError
 from graphaug.settings_check import shown
@@ -38,10 +38,18 @@ def load(source: Source, signals: Signals) -> Source:
 
 
 def _wanted(source: Source, signals: Signals) -> list[str]:
-    settings = source.settings
-    known = [key for kind in KNOWN for key in (getattr(settings, kind) or {}).values()]
-    keys = (*signals.inputs, *signals.outputs, *(settings.columns or {}).values(), settings.time, settings.group)
-    return [key for key in (*keys, *known, *CONVENTIONAL.values()) if isinstance(key, str)]
+    keys = (*signals.inputs, *signals.outputs, *(source.settings.columns or {}).values(), *_other_keys(source))
+    return [key for key in (*keys, *CONVENTIONAL.values()) if isinstance(key, str)]
+
+
+def _other_keys(source: Source) -> list[str | int]:
+    """The columns that the settings name for anything but a signal."""
+    named = (key for key in (source.settings.time, source.settings.group) if not isinstance(key, bool | None))
+    return [*named, *named_columns(source.settings)]
+
+
+def _used_otherwise(source: Source, table: Table) -> list[int]:
+    return [index for key in _other_keys(source) if (index := find_column(table, key, str)) is not None]
 
 
 def partial_sides(source: Source, signals: Signals) -> tuple[Side, Side]:
@@ -78,8 +86,9 @@ def find_sides(source: Source, signals: Signals, simulating: bool) -> tuple[Side
         excused = simulating and request.kind == "output" and (signals.inputs or has_time(table, source.settings))
         if absent and not excused:
             if whole and request.kind == "input" and not simulating:
-                absent += [name for name in signals.outputs if name not in select(whole, requests[1])]
-            raise no_column(table, request, absent, taken(sides, table))
+                sides.append(Side(signals.outputs, whole, select(whole, requests[1])))
+                absent += [name for name in signals.outputs if name not in sides[-1].found]
+            raise no_column(table, request, absent, [*taken(sides, table), *_used_otherwise(source, table)])
         _check_distinct(sides, table)
     return sides[0], sides[1]
 
