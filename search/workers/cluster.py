@@ -2,9 +2,10 @@
 
 import pickle
 import time
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
 from functools import lru_cache
+from threading import Thread
 from typing import Any
 
 from graphaug.errors import InputError, TrainingError
@@ -78,11 +79,21 @@ class _ClusterWorker:
 
     def _call(self, job: bytes, patience: float) -> bytes:
         future = self._client.submit(_train, self._data, job, workers=[self._address], pure=False)
+        fetched: Future[bytes] = Future()
+        Thread(target=_fetch, args=(future, fetched), daemon=True).start()
         while self.present and self.silence < patience:
-            with suppress(TimeoutError):
-                return future.result(timeout=POLL)
+            if wait([fetched], POLL).done:
+                return fetched.result()
         future.cancel()
         raise WorkerLost(f"hung for {patience:g} s" if self.present else "left the cluster")
+
+
+def _fetch(future: Any, fetched: Future[bytes]) -> None:
+    """With no timeout: one would cancel the transfer, which Dask shares among all the results being fetched."""
+    try:
+        fetched.set_result(future.result())
+    except BaseException as error:
+        fetched.set_exception(error)
 
 
 def _require_scheduler(client: Any) -> None:

@@ -175,7 +175,7 @@ def _way_out(table: Table, request: Request, signal: str, free: Sequence[int]) -
     if request.later:
         return f"Name its column {shown(signal)} in the file."
     if not free:
-        return "No other column is left for it: check that this is the right file. If it is, name the column in `columns`."
+        return "No other column is left for it. If this is the right file, name the column in `columns`."
     if options := [label for index in free if (label := table.columns[index].label)]:
         key = request.mapped.get(signal, signal)
         example = nearest(str(key), options, cutoff=0.4) or options[0]

@@ -21,9 +21,8 @@ def resample(record: Record, elapsed: Array, sample_time: float, unit: str = "s"
     usual = float(np.median(np.diff(elapsed)))
     factor = max(1, round(min(sample_time / usual, 1e18)))
     step = sample_time / factor
-    check_expanded(
-        f"{record.name}, resampled at {sample_time:g} {unit},", 8 * elapsed[-1] / step * (_width(record) + 2)
-    )
+    size = 8 * float(elapsed[-1]) / step * (_width(record) + 2)
+    check_expanded(f"{record.name}, resampled at {sample_time:g} {unit},", size)
     count = int(elapsed[-1] / step + 1e-6) + 1
     edges = step * np.arange(count + 1)
     held_until = np.append(elapsed, max(edges[-1], elapsed[-1]) + usual)

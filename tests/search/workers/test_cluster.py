@@ -1,5 +1,6 @@
 """A real Dask scheduler and two workers, as processes on loopback."""
 
+import asyncio
 import json
 import signal
 import socket
@@ -47,6 +48,22 @@ def test_a_search_runs_on_both_workers_and_sends_each_the_data_once(cluster, mon
     assert len(result.candidates) == 8
     assert result.test_rmse[0] < result.test.baseline_rmse[0]
     assert len(sent) == 2 and set(sent) == used
+
+
+def test_results_that_are_slow_to_fetch_all_arrive(cluster, monkeypatch):
+    fetch = distributed.Client._gather_remote
+
+    async def slowly(*arguments):
+        await asyncio.sleep(3 * pools.POLL)
+        return await fetch(*arguments)
+
+    monkeypatch.setattr(distributed.Client, "_gather_remote", slowly)
+    with closing(ClusterPool(cluster[0])) as pool:
+        pool.begin(problem())
+        for number in range(4):
+            pool.submit(job(number), None)
+        candidates, news = collect(pool, 4)
+    assert ([candidate.status for candidate in candidates], news) == (["complete"] * 4, [])
 
 
 @pytest.mark.parametrize("fate", ["hung", "left the cluster"])
