@@ -1,4 +1,4 @@
-"""A run folder of format 1, as it was written then. Every later version must open it and go on from it."""
+"""Run folders of format 1, as releases wrote them. Every later version must open them and go on from them."""
 
 import shutil
 from pathlib import Path
@@ -7,15 +7,24 @@ import numpy as np
 import optuna
 import pytest
 
-from graphaug import Result
+from graphaug import Result, discover
+from graphaug.search.rmse import simulation_rmse
 from graphaug.search.store.folder import RunFolder
 from graphaug.viz.report import write_report
 from tests.search.runs import results, search
 
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+
 
 @pytest.fixture
 def folder(tmp_path):
-    return shutil.copytree(Path(__file__).parents[2] / "fixtures" / "run-1", tmp_path / "run")
+    return shutil.copytree(FIXTURES / "run-1", tmp_path / "run")
+
+
+@pytest.fixture
+def experiments(tmp_path):
+    """A study with starts, given parameters, doses, uneven times and `per_record`, and its run with an explanation."""
+    return shutil.copytree(FIXTURES / "run-1-experiments", tmp_path / "study")
 
 
 def test_it_opens_whole(folder):
@@ -40,4 +49,21 @@ def test_it_opens_whole(folder):
 def test_its_search_goes_on(folder):
     before = Result.open(folder)
     after = search(folder, trials=len(before.candidates) + 1)
+    assert [candidate.score for candidate in after.candidates[:-1]] == [c.score for c in before.candidates]
+
+
+def test_a_run_on_experiments_opens_whole(experiments):
+    result, content = Result.open(experiments / "run"), results(experiments / "run")
+    assert [step.text for step in result.explanation.steps] == [row["text"] for row in content["explanation"]["steps"]]
+    assert result.explanation.steps and result.explanation.model.per_record == content["explanation"]["per_record"]
+    (test,) = result.dataset.test
+    assert (test.start, test.given, test.doses["ester"][0]) == ({"ester": 1.8, "acid": 0}, {"bath": 55}, 0.01)
+    assert simulation_rmse(result.model, (test,)) == pytest.approx(content["test"]["rmse"], rel=1e-3)
+    assert np.isfinite(result.model.covariance).any()
+    assert write_report(result).exists()
+
+
+def test_a_search_on_experiments_goes_on(experiments):
+    before = Result.open(experiments / "run")
+    after = discover(experiments / "study.toml", out=experiments / "run", trials=4, jobs=1, progress=False)
     assert [candidate.score for candidate in after.candidates[:-1]] == [c.score for c in before.candidates]
