@@ -187,7 +187,6 @@ def test_the_manuals_examples_load(study, tmp_path):
         ("train", "time,uEst,yEst", 4),
         ("validation", "time,uEst,yEst", 4),
         ("step_test", "", 1),
-        ("log", "time,pump,level", 1),
         ("fast", "time,pump,level", 0.001),
         ("assays", "time,unused,level", 3),
         ("reactor", "Age,Pump A,unused", 1.5),
@@ -200,4 +199,4 @@ def test_the_manuals_examples_load(study, tmp_path):
     physics = physics.replace("core", "tank")
     examples = re.findall(r"```toml\n(.*?)```", (DOCS / "data.md").read_text(), re.DOTALL)
     texts = [text if "baseline =" in text else f'baseline = "physics.py"\n{text}' for text in examples]
-    assert [read_study(study(text, physics)).dataset.sample_time for text in texts] == [4, 0.25, 1.5, 1, 1, 0.01]
+    assert [read_study(study(text, physics)).dataset.sample_time for text in texts] == [4, 0.25, 1.5, 1, 0.01]

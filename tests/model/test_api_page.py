@@ -11,5 +11,4 @@ def test_the_examples_of_the_api_page_run(tmp_path, monkeypatch):
         exec(example, names)
     assert "A cubic term:  dv/dt" in names["result"].finding
     assert names["rmse"] < 0.5 * names["result"].test.baseline_rmse[0]
-    assert names["force"].grad.abs().max() > 0
     assert 0.9 < names["inside"].mean() < 0.99

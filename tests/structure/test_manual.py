@@ -25,7 +25,7 @@ def test_every_name_is_in_the_manual():
 def test_the_python_examples_run_and_start_as_the_baseline():
     names = {}
     exec("\n".join(examples("structures.md", "python")), names)
-    assert represents_baseline(names["own"])
+    assert represents_baseline(names["stiffness"])
 
 
 def test_the_example_file_reads(tmp_path):
