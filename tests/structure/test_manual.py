@@ -2,6 +2,9 @@ import re
 import tomllib
 from pathlib import Path
 
+import torch
+
+from graphaug import Structure
 from graphaug.search.space.space import Space
 from graphaug.settings import SearchSettings, StructureSettings
 from graphaug.settings_check import build
@@ -26,6 +29,9 @@ def test_the_python_examples_run_and_start_as_the_baseline():
     names = {}
     exec("\n".join(examples("structures.md", "python")), names)
     assert represents_baseline(names["stiffness"])
+    module = torch.nn.Sequential(torch.nn.Linear(1, 4), torch.nn.GELU(), torch.nn.Linear(4, 1))
+    own = Structure.from_edges(names["spring"], ["p -> net", "net.out1 -> v+"], blocks={"net": module})
+    assert represents_baseline(own)
 
 
 def test_the_example_file_reads(tmp_path):
